@@ -1,0 +1,36 @@
+"""Differentiable ruin theory in JAX."""
+
+from . import claims, levy, methods
+from .models.base import AbstractLevyModel
+from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
+from .numerics.entry import AccuracyWarning
+from .numerics.inversion import invert_laplace
+from .numerics.precision import PrecisionWarning
+from .quantities.capital import required_capital, required_premium
+from .quantities.checked import Estimate, checked
+from .quantities.ruin import log_ruin_probability, ruin_probability
+from .scale.functions import adjustment_coefficient, log_scale_w, phi, scale_w, scale_z
+
+__all__ = [
+    "AbstractLevyModel",
+    "AccuracyWarning",
+    "BrownianMotion",
+    "CramerLundberg",
+    "Estimate",
+    "LevyRisk",
+    "PrecisionWarning",
+    "adjustment_coefficient",
+    "checked",
+    "claims",
+    "invert_laplace",
+    "levy",
+    "log_ruin_probability",
+    "log_scale_w",
+    "methods",
+    "phi",
+    "required_capital",
+    "required_premium",
+    "ruin_probability",
+    "scale_w",
+    "scale_z",
+]

@@ -1,0 +1,40 @@
+"""Claim-size laws, and builders that make new laws from old."""
+
+from .base import AbstractClaimLaw
+from .builders import Layer, Limited, Scaled, Shifted, Truncated
+from .discrete import Deterministic, Empirical
+from .gamma import Erlang, Exponential, Gamma
+from .inverse_gaussian import InverseGaussian
+from .lognormal import LogNormal
+from .mixtures import Mixture, Spliced
+from .pareto import Burr, GeneralizedPareto, Lomax, Pareto
+from .phase_type import HyperExponential, MatrixExponential, PhaseType
+from .uniform import Uniform
+from .weibull import Weibull
+
+__all__ = [
+    "AbstractClaimLaw",
+    "Burr",
+    "Deterministic",
+    "Empirical",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "GeneralizedPareto",
+    "HyperExponential",
+    "InverseGaussian",
+    "Layer",
+    "Limited",
+    "LogNormal",
+    "Lomax",
+    "MatrixExponential",
+    "Mixture",
+    "Pareto",
+    "PhaseType",
+    "Scaled",
+    "Shifted",
+    "Spliced",
+    "Truncated",
+    "Uniform",
+    "Weibull",
+]

@@ -1,0 +1,315 @@
+"""The interface of a claim-size law, with a numerical default for everything but survival."""
+
+import functools
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, Inexact, PRNGKeyArray
+
+from ..numerics.entry import entry
+from ..numerics.parameters import (
+    COMPLEX,
+    FINITE,
+    NUMBER,
+    POSITIVE,
+    PROBABILITY,
+    Condition,
+    Parameterised,
+    Scalar,
+    derived,
+    overrides,
+    require_type,
+)
+from ..numerics.precision import as_complex, as_float, by_precision, float_type, near_zero
+from ..numerics.quadrature import refine
+from ..numerics.roots import without_derivatives
+from ..numerics.special import log1mexp, safe_log
+from .tail import Tail, estimate_tail_rate, farthest_octave, hazard_levels, octaves, solve_hazard
+
+Method = Callable[..., Array]
+
+
+class MatrixForm(NamedTuple):
+    """P(X > x) = initial @ expm(generator x) @ closing."""
+
+    initial: Float[Array, " n"]
+    generator: Float[Array, "n n"]
+    closing: Float[Array, " n"]
+
+
+def on_half_line(below: Callable[[Any, Array], ArrayLike], at_infinity: float) -> Callable:
+    """Publish a formula for 0 < x < inf; `below(value at 0, x)` extends it to negative x."""
+
+    def decorate(formula: Method) -> Method:
+        @functools.wraps(formula)
+        def method(self: "AbstractClaimLaw", x: Array) -> Array:
+            inside = jnp.where(jnp.isinf(x), 1.0, jnp.where(x < 0, 0.0, x))
+            value = formula(self, inside + jnp.where(inside < near_zero(), near_zero(), 0.0))
+            return jnp.where(x < 0, below(value, x), jnp.where(x == jnp.inf, at_infinity, value))
+
+        return entry(x=NUMBER)(method)
+
+    return decorate
+
+
+log_survival_formula = on_half_line(lambda *_: 0.0, -jnp.inf)
+log_density_formula = on_half_line(lambda *_: -jnp.inf, -jnp.inf)
+stop_loss_formula = on_half_line(lambda mean, x: mean - x, 0.0)
+transform_formula = entry(s=COMPLEX)
+
+
+def moment_formula(formula: Method) -> Method:
+    compiled = entry(order=POSITIVE)(formula)
+
+    @functools.wraps(formula)
+    def method(self: "AbstractClaimLaw", order: ArrayLike) -> Array:
+        if jnp.ndim(order):
+            raise ValueError("moment: order must be a single number; use jax.vmap for several.")
+        return as_float(1.0) if isinstance(order, int) and order == 0 else compiled(self, order)
+
+    return method
+
+
+class AbstractClaimLaw(Parameterised):
+    r"""The law of a claim size $X \ge 0$.
+
+    To add a law, subclass this with its parameters as fields and define `survival` (or
+    `log_survival`, which reaches further into the tail) for $x \ge 0$. Everything else has a
+    numerical default, and a closed form that overrides one only makes it faster.
+
+    Example:
+        >>> class LogLogistic(jxr.claims.AbstractClaimLaw):
+        ...     power: jax.Array
+        ...     def survival(self, x):
+        ...         return 1 / (1 + x**self.power)
+        >>> print(f"{LogLogistic(2.0).mean:.10f}")  # pi / 2
+        1.5707963268
+    """
+
+    def __check_init__(self) -> None:
+        if not any(overrides(self, AbstractClaimLaw, n) for n in ("survival", "log_survival")):
+            raise TypeError(f"{type(self).__name__} must define survival(x) or log_survival(x).")
+
+    @entry(x=NUMBER)
+    def survival(self, x: ArrayLike) -> Float[Array, "..."]:
+        r"""$P(X > x)$."""
+        return jnp.exp(self._log_survival_anywhere(as_float(x)))
+
+    @log_survival_formula
+    def log_survival(self, x: ArrayLike) -> Float[Array, "..."]:
+        r"""$\log P(X > x)$."""
+        # A formula may overflow to NaN far out, where its limit is zero. It is evaluated there at
+        # a harmless point, so that no NaN reaches a derivative.
+        x = as_float(x)
+        alive = without_derivatives(self.survival, x)(jax.lax.stop_gradient(x)) > 0
+        value = self.survival(jnp.where(alive, x, near_zero()))
+        return jnp.where(alive | jnp.isnan(value), safe_log(value), -jnp.inf)
+
+    @entry(x=NUMBER)
+    def cdf(self, x: ArrayLike) -> Float[Array, "..."]:
+        r"""$P(X \le x)$."""
+        return 0.0 - jnp.expm1(self._log_survival_anywhere(as_float(x)))
+
+    @entry(x=NUMBER)
+    def density(self, x: ArrayLike) -> Float[Array, "..."]:
+        r"""The density of the continuous part, $-\frac{d}{dx} P(X > x)$; atoms add nothing."""
+        return jnp.exp(self.log_density(x))
+
+    @log_density_formula
+    def log_density(self, x: ArrayLike) -> Float[Array, "..."]:
+        """The logarithm of `density`."""
+        value, slope = jax.jvp(self.log_survival, (x,), (jnp.ones_like(x),))
+        return value + safe_log(-slope)
+
+    @entry(probability=PROBABILITY)
+    def quantile(self, probability: ArrayLike) -> Float[Array, "..."]:
+        r"""The least $x$ with $P(X \le x) \ge$ `probability`."""
+        hazard = -jnp.log1p(-as_float(probability))
+        return self._quantile_at_hazard(jnp.where(hazard > 0, hazard, near_zero() ** 2))
+
+    @entry()
+    def sample(self, key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Float[Array, "..."]:
+        """Independent draws, as an array of the given shape."""
+        return self._sample(key, shape)
+
+    @moment_formula
+    def moment(self, order: ArrayLike) -> Scalar:
+        r"""$E X^k$ for $k \ge 0$; infinite where it diverges."""
+        return self._tail().moment(order)
+
+    @derived
+    def mean(self) -> Scalar:
+        """$E X$."""
+        return self.moment(1)
+
+    @derived
+    def variance(self) -> Scalar:
+        """$E X^2 - (E X)^2$."""
+        mean, second = self.mean, self.moment(2)
+        return second - jnp.where(jnp.isinf(second), 0.0, mean) ** 2
+
+    @stop_loss_formula
+    def stop_loss(self, x: ArrayLike) -> Float[Array, "..."]:
+        r"""$E (X - x)^+ = \int_x^\infty P(X > y)\,dy$."""
+        return jnp.exp(self._tail().log_integrals_from(as_float(x)))
+
+    @transform_formula
+    def laplace_transform(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        r"""$E e^{-sX}$ at real or complex $s$ to the right of `-tail_rate`."""
+        return 1 - s * jnp.where(s == 0, 0.0, self.survival_transform(s))
+
+    @transform_formula
+    def survival_transform(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        r"""$\int_0^\infty e^{-sx} P(X > x)\,dx = (1 - E e^{-sX})/s$, without cancellation."""
+        if self._has_closed_transform:
+            return self.mean - s * self.stop_loss_transform(s)
+        value = self._tail().transform(as_complex(s))
+        value = jnp.where(jnp.real(s) < -self.tail_rate, jnp.nan, value)
+        return jnp.where(s == 0, self.mean, value if jnp.iscomplexobj(s) else value.real)
+
+    @transform_formula
+    def stop_loss_transform(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        r"""$\int_0^\infty e^{-sx} E(X - x)^+ dx = (E e^{-sX} - 1 + s E X)/s^2$.
+
+        A smooth law that overrides this, free of cancellation at small $s$, is inverted directly.
+        """
+        safe = jnp.where(s == 0, 1.0, s)
+        return jnp.where(
+            s == 0, self.moment(2) / 2, (self.mean - self.survival_transform(safe)) / safe
+        )
+
+    @derived
+    @entry()
+    def tail_rate(self) -> Scalar:
+        r"""$\sup\{r : E e^{rX} < \infty\}$: zero for a heavy tail, infinite for bounded claims.
+
+        The default is a cautious estimate from the far tail of the survival function.
+        """
+        return estimate_tail_rate(self._quantile_at_hazard)
+
+    @derived
+    def breakpoints(self) -> Float[Array, " _"]:
+        """The positive points where the survival function jumps or has a kink.
+
+        Undeclared ones are found numerically, but only a declared atom has a derivative in its
+        position.
+        """
+        return as_float([])
+
+    def tilted(self, theta: ArrayLike) -> "AbstractClaimLaw":
+        r"""The Esscher transform $e^{-\theta x} F(dx) / E e^{-\theta X}$."""
+        return Tilted(self, theta)
+
+    def _log_survival_anywhere(self, x: Array) -> Array:
+        # A subclass's own formula need not cover negative x.
+        return jnp.where(x < 0, 0.0, self.log_survival(jnp.where(x < 0, 0.0, x)))
+
+    def _quantile_at_hazard(self, hazard: Float[Array, "..."]) -> Float[Array, "..."]:
+        """The quantile at survival probability exp(-hazard), which keeps far-tail digits."""
+        return solve_hazard(self.log_survival, self.breakpoints, hazard)
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "..."]:
+        return self._quantile_at_hazard(jax.random.exponential(key, shape, float_type()))
+
+    def _matrix_form(self) -> MatrixForm | None:
+        """The law in matrix form, if its transform is rational."""
+        return None
+
+    @property
+    def _has_closed_transform(self) -> bool:
+        return overrides(self, AbstractClaimLaw, "stop_loss_transform")
+
+    @property
+    def _declares_breakpoints(self) -> bool:
+        """Whether `breakpoints` is known to be complete, as it is for the library's own laws."""
+        own = type(self).__module__.startswith("jaxruin.")
+        return own or overrides(self, AbstractClaimLaw, "breakpoints")
+
+    @property
+    def _is_smooth(self) -> bool:
+        known = self._declares_breakpoints or self._has_closed_transform
+        return known and jax.eval_shape(lambda: as_float(self.breakpoints)).size == 0
+
+    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
+        """Points that resolve the smooth features of the survival function, and a typical size."""
+        levels = hazard_levels()
+        quantiles = self._quantile_at_hazard(levels - self.log_survival(as_float(0.0)))
+        # Where most of the mean comes from, short of the far tail.
+        share = jnp.where((levels > 0.5) & (levels < 7), quantiles * jnp.exp(-levels), 0.0)
+        scale = quantiles[jnp.argmax(share)]
+        ladder = scale * octaves(by_precision(-36, -18), farthest_octave() - 1)
+        return jnp.concatenate([quantiles, ladder]), scale
+
+    def _tail(self) -> Tail:
+        arrays, rest = eqx.partition(self, eqx.is_array)
+        frozen = eqx.combine(jax.lax.stop_gradient(arrays), rest)
+        landmarks, scale = frozen._landmarks()
+        # A landmark tied with a breakpoint would corrupt the derivative in that breakpoint.
+        nudge = 1 + by_precision(2.0**-40, 2.0**-16)
+        landmarks, scale = landmarks * nudge, scale * nudge
+        if not self._declares_breakpoints:
+            landmarks = jnp.minimum(landmarks, scale * 2.0 ** farthest_octave())
+            landmarks = refine(lambda x: jnp.exp(frozen.log_survival(x)), landmarks, scale)
+        points = jnp.concatenate([landmarks, as_float(self.breakpoints)])
+        return Tail(self.log_survival, points, scale)
+
+
+def require_law(owner: object, name: str, value: object) -> None:
+    example = "a claim law, such as jaxruin.claims.Gamma(shape=2, rate=2)"
+    require_type(type(owner).__name__, name, value, AbstractClaimLaw, example)
+
+
+def tilt_condition(theta: ArrayLike, tail_rate: Scalar) -> Condition:
+    holds = (theta > -tail_rate) | (jnp.asarray(theta) == 0)
+    return Condition("theta", theta, holds, "above -tail_rate, where E exp(-theta X) is finite")
+
+
+class Tilted(AbstractClaimLaw):
+    """The Esscher transform of a law whose family is not closed under it."""
+
+    law: AbstractClaimLaw
+    theta: Scalar = eqx.field(converter=FINITE)
+
+    def _joint_conditions(self) -> Any:
+        yield tilt_condition(self.theta, self.law.tail_rate)
+
+    def _log_weight_above(self, x: Array) -> Array:
+        """log E[exp(-theta X); X > x], by parts."""
+        own = self.law.log_survival(x)
+        alive = own > -jnp.inf
+        integral = self.law._tail().log_integrals_from(x, self.theta)
+        ratio = jnp.exp(jnp.where(alive, integral - jnp.where(alive, own, 0.0), -jnp.inf))
+        return own - self.theta * x + safe_log(1 - self.theta * ratio)
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        at_zero = log1mexp(self.law.log_survival(as_float(0.0)))
+        weights = self._log_weight_above(jnp.append(x.ravel(), 0.0))
+        total = weights[-1] + jnp.log1p(jnp.exp(at_zero - weights[-1]))
+        return jnp.minimum(weights[:-1] - total, 0.0).reshape(x.shape)
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        total = self.law.laplace_transform(self.theta)
+        return self.law.log_density(x) - self.theta * x - jnp.log(total)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return self.law.tail_rate + self.theta
+
+    @derived
+    def breakpoints(self) -> Float[Array, " _"]:
+        return as_float(self.law.breakpoints)
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        return Tilted(self.law, self.theta + theta)
+
+    @property
+    def _declares_breakpoints(self) -> bool:
+        return self.law._declares_breakpoints
+
+    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
+        return self.law._landmarks()

@@ -1,0 +1,149 @@
+"""Claims that take finitely many values."""
+
+import abc
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived
+from ..numerics.precision import as_float, epsilon
+from ..numerics.special import exp_remainder, safe_log
+from .base import (
+    AbstractClaimLaw,
+    log_survival_formula,
+    moment_formula,
+    stop_loss_formula,
+    transform_formula,
+)
+
+
+def _sums_from(terms: Float[Array, " n"]) -> Float[Array, " n+1"]:
+    return jnp.append(jnp.cumsum(terms[::-1])[::-1], 0.0)
+
+
+class _Discrete(AbstractClaimLaw):
+    @abc.abstractmethod
+    def _atoms(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        """Sizes in rising order, and their probabilities."""
+
+    def _expectation(self, function: Any, s: Array) -> Array:
+        sizes, chances = self._atoms()
+        flat = jax.lax.map(
+            lambda s: jnp.sum(chances * function(sizes, s)),
+            s.ravel(),
+            batch_size=max(1, 2**20 // len(sizes)),
+        )
+        return flat.reshape(s.shape)
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        sizes, chances = self._atoms()
+        above = _sums_from(chances)
+        return safe_log(above / above[0])[jnp.searchsorted(sizes, x, side="right")]
+
+    @moment_formula
+    def moment(self, order: Scalar) -> Scalar:
+        sizes, chances = self._atoms()
+        return jnp.sum(chances * sizes**order)
+
+    @stop_loss_formula
+    def stop_loss(self, x: Array) -> Array:
+        sizes, chances = self._atoms()
+        above = _sums_from(chances)
+        at_sizes = _sums_from(jnp.diff(sizes) * above[1:-1])
+        following = jnp.searchsorted(sizes, x, side="right")
+        last = jnp.minimum(following, len(sizes) - 1)
+        return at_sizes[last] + (sizes[last] - x) * above[following]
+
+    @transform_formula
+    def laplace_transform(self, s: Array) -> Array:
+        return self._expectation(lambda size, s: jnp.exp(-s * size), s)
+
+    @transform_formula
+    def survival_transform(self, s: Array) -> Array:
+        return self._expectation(lambda size, s: size * exp_remainder(-s * size, 1), s)
+
+    @transform_formula
+    def stop_loss_transform(self, s: Array) -> Array:
+        return self._expectation(lambda size, s: size**2 * exp_remainder(-s * size, 2), s)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return as_float(jnp.inf)
+
+    @derived
+    def breakpoints(self) -> Float[Array, " n"]:
+        # Tied sizes move as their weighted mean, so each gets its own share of a derivative.
+        sizes, chances = self._atoms()
+        fixed, chances = jax.lax.stop_gradient((sizes, chances))
+        group = jnp.searchsorted(fixed, fixed)
+        total = jnp.zeros_like(fixed).at[group].add(chances)
+        moved = jnp.zeros_like(fixed).at[group].add(chances * (sizes - fixed))
+        return fixed + (moved / jnp.where(total > 0, total, 1.0))[group]
+
+    def _quantile_at_hazard(self, hazard: Array) -> Array:
+        sizes, chances = self._atoms()
+        level = jnp.exp(-hazard) * (1 + 32 * epsilon())  # a level on a step belongs to that step
+        index = jnp.searchsorted(-_sums_from(chances)[1:], -level)
+        return sizes[jnp.minimum(index, len(sizes) - 1)]
+
+
+class Deterministic(_Discrete):
+    """Every claim has the same `size`.
+
+    Example:
+        >>> print(jxr.claims.Deterministic(size=3.0).stop_loss(1.0))
+        2.0
+    """
+
+    size: Scalar = eqx.field(converter=POSITIVE)
+
+    def _atoms(self) -> tuple[Float[Array, " 1"], Float[Array, " 1"]]:
+        return self.size[None], as_float([1.0])
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        return self
+
+
+class Empirical(_Discrete):
+    """The law of observed `losses`, each with probability proportional to its weight.
+
+    Derivatives come in the order of the losses as given.
+
+    Example:
+        >>> print(jxr.claims.Empirical([4.0, 1.0, 2.0], weights=[2, 1, 1]).mean)
+        2.75
+    """
+
+    losses: Float[Array, " n"] = eqx.field(converter=NONNEGATIVE.of_rank(1))
+    weights: Float[Array, " n"] | None = eqx.field(converter=NONNEGATIVE.of_rank(1), default=None)
+
+    def _check_structure(self) -> None:
+        if self.weights is not None and self.weights.shape != self.losses.shape:
+            raise ValueError(
+                f"Empirical: there are {len(self.losses)} losses but {len(self.weights)} weights; "
+                "give one weight for each loss."
+            )
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        total = jnp.sum(self.losses * (1.0 if self.weights is None else self.weights))
+        yield Condition("the weighted sum of the losses", total, total > 0, "positive")
+
+    def _chances(self) -> Float[Array, " n"]:
+        weights = jnp.ones_like(self.losses) if self.weights is None else self.weights
+        return weights / jnp.sum(weights)
+
+    def _atoms(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        order = jnp.argsort(self.losses)
+        return self.losses[order], self._chances()[order]
+
+    @derived
+    def mean(self) -> Scalar:
+        return jnp.sum(self._chances() * self.losses)
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        return Empirical(self.losses, self._chances() * jax.nn.softmax(-theta * self.losses))

@@ -1,0 +1,143 @@
+"""The gamma family: gamma, Erlang and exponential claims."""
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.special import gammaln
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
+
+from ..numerics.inversion import require_count
+from ..numerics.parameters import POSITIVE, Scalar, derived
+from ..numerics.precision import as_float, float_type
+from ..numerics.special import log1p_ratio, log_gamma_survival, power_remainder
+from .base import (
+    AbstractClaimLaw,
+    MatrixForm,
+    log_density_formula,
+    log_survival_formula,
+    moment_formula,
+    stop_loss_formula,
+    tilt_condition,
+    transform_formula,
+)
+
+# Beyond this many phases, inverting the closed transform is cheaper than the matrix form.
+_MOST_PHASES = 64
+
+
+class _GammaFamily(AbstractClaimLaw):
+    rate: eqx.AbstractVar[Scalar]
+
+    @property
+    def _shape(self) -> Scalar:
+        return as_float(getattr(self, "shape", 1))
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return log_gamma_survival(self._shape, self.rate * x)
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        z = self.rate * x
+        return jnp.log(self.rate) + (self._shape - 1) * jnp.log(z) - z - gammaln(self._shape)
+
+    @moment_formula
+    def moment(self, order: Scalar) -> Scalar:
+        return jnp.exp(gammaln(self._shape + order) - gammaln(self._shape)) / self.rate**order
+
+    @derived
+    def mean(self) -> Scalar:
+        return self._shape / self.rate
+
+    @stop_loss_formula
+    def stop_loss(self, x: Array) -> Array:
+        hazard = jnp.exp(self.log_density(x) - self.log_survival(x))
+        return self.survival(x) * (self.mean - x + x * hazard / self.rate)
+
+    @transform_formula
+    def laplace_transform(self, s: Array) -> Array:
+        return jnp.exp(-self.mean * s * log1p_ratio(s / self.rate))
+
+    @transform_formula
+    def survival_transform(self, s: Array) -> Array:
+        return self.mean * power_remainder(s / self.rate, -self._shape, 1)
+
+    @transform_formula
+    def stop_loss_transform(self, s: Array) -> Array:
+        second_moment = self.mean * ((self._shape + 1) / self.rate)
+        return second_moment * power_remainder(s / self.rate, -self._shape, 2)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return self.rate
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        tilt_condition(theta, self.rate).enforce("tilted")
+        return eqx.tree_at(lambda law: law.rate, self, self.rate + theta)
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+        return jax.random.gamma(key, self._shape, shape, float_type()) / self.rate
+
+    def _chain(self, phases: int) -> MatrixForm | None:
+        if phases > _MOST_PHASES:
+            return None
+        generator = self.rate * (jnp.eye(phases, k=1) - jnp.eye(phases))
+        return MatrixForm(jnp.eye(phases)[0], generator, jnp.ones(phases))
+
+
+class Gamma(_GammaFamily):
+    r"""Density $b^a x^{a-1} e^{-bx}/\Gamma(a)$, with $a$ the `shape` and $b$ the `rate`.
+
+    Example:
+        >>> print(jxr.claims.Gamma(shape=2.5, rate=2.0).mean)
+        1.25
+    """
+
+    shape: Scalar = eqx.field(converter=POSITIVE)
+    rate: Scalar = eqx.field(converter=POSITIVE)
+
+
+class Erlang(_GammaFamily):
+    """A sum of `shape` exponential stages of the given `rate`.
+
+    The shape is a static integer: it has no derivative, and a new one compiles anew.
+
+    Example:
+        >>> print(f"{jxr.claims.Erlang(shape=2, rate=1.0).survival(1.0):.6f}")  # 2/e
+        0.735759
+    """
+
+    shape: int = eqx.field(
+        static=True, converter=lambda n: int(n) if isinstance(n, float) and n.is_integer() else n
+    )
+    rate: Scalar = eqx.field(converter=POSITIVE)
+
+    def _check_structure(self) -> None:
+        require_count(self, "shape", 1)
+
+    def _matrix_form(self) -> MatrixForm | None:
+        return self._chain(self.shape)
+
+
+class Exponential(_GammaFamily):
+    """$P(X > x) = e^{-bx}$, with $b$ the `rate`.
+
+    Example:
+        >>> print(f"{jxr.claims.Exponential(rate=2.0).quantile(0.5):.6f}")  # log(2)/2
+        0.346574
+    """
+
+    rate: Scalar = eqx.field(converter=POSITIVE)
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return -self.rate * x
+
+    def _quantile_at_hazard(self, hazard: Array) -> Array:
+        return hazard / self.rate
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+        return AbstractClaimLaw._sample(self, key, shape)
+
+    def _matrix_form(self) -> MatrixForm | None:
+        return self._chain(1)

@@ -1,0 +1,171 @@
+"""Laws made by combining several claim laws."""
+
+import abc
+from collections.abc import Callable, Iterator, Sequence
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.scipy.linalg import block_diag
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from ..numerics.parameters import POSITIVE, Condition, Scalar, between, derived
+from ..numerics.precision import as_float
+from ..numerics.special import log_sum
+from .base import (
+    AbstractClaimLaw,
+    MatrixForm,
+    log_density_formula,
+    log_survival_formula,
+    require_law,
+    stop_loss_formula,
+    transform_formula,
+)
+from .builders import Truncated
+from .phase_type import SIMPLEX, require_lengths
+
+
+class _Combination(AbstractClaimLaw):
+    @abc.abstractmethod
+    def _parts(self) -> tuple[Float[Array, " n"], Sequence[AbstractClaimLaw]]:
+        """Probabilities that sum to 1, and the laws they choose between."""
+
+    def _each(self, quantity: Callable[[AbstractClaimLaw], Array]) -> Array:
+        return jnp.stack([quantity(law) for law in self._parts()[1]], axis=-1)
+
+    def _average(self, quantity: Callable[[AbstractClaimLaw], Array]) -> Array:
+        chances, values = self._parts()[0], self._each(quantity)
+        infinite = jnp.isinf(values)
+        total = jnp.sum(chances * jnp.where(infinite, 0.0, values), axis=-1)
+        return jnp.where(jnp.any(infinite & (chances > 0), axis=-1), jnp.inf, total)
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return log_sum(self._each(lambda law: law.log_survival(x)), self._parts()[0], axis=-1)
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        return log_sum(self._each(lambda law: law.log_density(x)), self._parts()[0], axis=-1)
+
+    def moment(self, order: ArrayLike) -> Scalar:
+        return self._average(lambda law: law.moment(order))
+
+    @derived
+    def mean(self) -> Scalar:
+        return self._average(lambda law: law.mean)
+
+    @stop_loss_formula
+    def stop_loss(self, x: Array) -> Array:
+        return self._average(lambda law: law.stop_loss(x))
+
+    @transform_formula
+    def laplace_transform(self, s: Array) -> Array:
+        return self._average(lambda law: law.laplace_transform(s))
+
+    @transform_formula
+    def survival_transform(self, s: Array) -> Array:
+        return self._average(lambda law: law.survival_transform(s))
+
+    @transform_formula
+    def stop_loss_transform(self, s: Array) -> Array:
+        return self._average(lambda law: law.stop_loss_transform(s))
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        rates = self._each(lambda law: law.tail_rate)
+        return jnp.min(jnp.where(self._parts()[0] > 0, rates, jnp.inf))
+
+    @derived
+    def breakpoints(self) -> Float[Array, " _"]:
+        return jnp.concatenate([as_float(law.breakpoints) for law in self._parts()[1]])
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        chances, laws = self._parts()
+        components = [law.tilted(theta) for law in laws]
+        weights = chances * self._each(lambda law: law.laplace_transform(theta))
+        return Mixture(weights / jnp.sum(weights), components)
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+        chances, laws = self._parts()
+        choice_key, *keys = jax.random.split(key, len(laws) + 1)
+        chosen = jax.random.choice(choice_key, len(laws), shape, p=chances)
+        draws = [law.sample(key, shape) for law, key in zip(laws, keys, strict=True)]
+        return jax.lax.select_n(chosen.astype(jnp.int32), *draws)
+
+    def _matrix_form(self) -> MatrixForm | None:
+        chances, laws = self._parts()
+        forms = [form for law in laws if (form := law._matrix_form()) is not None]
+        if len(forms) < len(laws):
+            return None
+        return MatrixForm(
+            jnp.concatenate([chances[i] * form.initial for i, form in enumerate(forms)]),
+            block_diag(*(form.generator for form in forms)),
+            jnp.concatenate([form.closing for form in forms]),
+        )
+
+    @property
+    def _has_closed_transform(self) -> bool:
+        return all(law._has_closed_transform for law in self._parts()[1])
+
+    @property
+    def _declares_breakpoints(self) -> bool:
+        return all(law._declares_breakpoints for law in self._parts()[1])
+
+    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
+        chances, laws = self._parts()
+        landmarks, scales = zip(*(law._landmarks() for law in laws), strict=True)
+        return jnp.concatenate(landmarks), jnp.sum(chances * jnp.stack(scales))
+
+
+class Mixture(_Combination):
+    r"""$P(X > x) = \sum_i w_i P(X_i > x)$, with `weights` $w$ that sum to 1.
+
+    Example:
+        >>> small, large = jxr.claims.Exponential(rate=1.0), jxr.claims.Deterministic(size=5.0)
+        >>> print(jxr.claims.Mixture([0.75, 0.25], [small, large]).mean)
+        2.0
+    """
+
+    weights: Float[Array, " n"] = eqx.field(converter=SIMPLEX)
+    components: tuple[AbstractClaimLaw, ...] = eqx.field(converter=tuple)
+
+    def _check_structure(self) -> None:
+        for component in self.components:
+            require_law(self, "each component", component)
+        require_lengths(self, weights=self.weights.shape, components=(len(self.components),))
+
+    def _parts(self) -> tuple[Float[Array, " n"], Sequence[AbstractClaimLaw]]:
+        return self.weights / jnp.sum(self.weights), self.components
+
+
+class Spliced(_Combination):
+    r"""`body` given $X \le$ `threshold`, or with probability `tail_weight`, `tail` given $X >$ it.
+
+    Both are laws of the whole claim. For a law of the excess over the threshold, such as a fitted
+    generalised Pareto law, pass `Shifted(excess, threshold)` as the tail.
+
+    Example:
+        >>> body, tail = jxr.claims.LogNormal(0.0, 1.0), jxr.claims.Pareto(2.0, minimum=10.0)
+        >>> law = jxr.claims.Spliced(body, tail, threshold=10.0, tail_weight=0.04)
+        >>> print(f"{law.survival(20.0):.6f}")
+        0.010000
+    """
+
+    body: AbstractClaimLaw
+    tail: AbstractClaimLaw
+    threshold: Scalar = eqx.field(converter=POSITIVE)
+    tail_weight: Scalar = eqx.field(converter=between(0, 1))
+
+    def _check_structure(self) -> None:
+        require_law(self, "body", self.body)
+        require_law(self, "tail", self.tail)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        at = self.threshold
+        yield Condition("threshold", at, self.body.log_survival(at) < 0, "above the least of body")
+        reached = self.tail.log_survival(at) > -jnp.inf
+        yield Condition("threshold", at, reached, "below the largest of tail")
+
+    def _parts(self) -> tuple[Float[Array, " 2"], Sequence[AbstractClaimLaw]]:
+        laws = Truncated(self.body, high=self.threshold), Truncated(self.tail, low=self.threshold)
+        return jnp.stack([1 - self.tail_weight, self.tail_weight]), laws

@@ -1,0 +1,241 @@
+"""Claims with rational transforms, in matrix form."""
+
+import abc
+import dataclasses
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from ..numerics.matrix import exponential_form, product, spectral_abscissa
+from ..numerics.parameters import FINITE, NONNEGATIVE, POSITIVE, Condition, Domain, Scalar, derived, is_traced
+from ..numerics.precision import by_precision, epsilon, float_type
+from ..numerics.special import log_sum
+from .base import (
+    AbstractClaimLaw,
+    MatrixForm,
+    log_density_formula,
+    log_survival_formula,
+    stop_loss_formula,
+    tilt_condition,
+    transform_formula,
+)
+
+_SUM_TOLERANCE = 1e-4
+
+
+@dataclasses.dataclass(frozen=True)
+class _Simplex(Domain):
+    """Probabilities must sum to 1 when given. Laws renormalise them in use, so that a gradient
+    step, which does not pass through here, leaves a valid law."""
+
+    def __call__(self, value: Any) -> Any:
+        weights = super().__call__(value)
+        if weights is None or weights.ndim != 1:
+            return weights
+        with jax.ensure_compile_time_eval():
+            holds = jnp.abs(jnp.sum(weights) - 1) <= _SUM_TOLERANCE
+            Condition("they", weights, holds, "probabilities that sum to 1").enforce("weights")
+        return jnp.where(holds, weights, jnp.nan) if is_traced(weights) else weights
+
+
+SIMPLEX = _Simplex(NONNEGATIVE.requirement, NONNEGATIVE.contains, ndim=1)
+
+
+def require_lengths(owner: object, **lengths: tuple[int, ...]) -> None:
+    if len({size for shape in lengths.values() for size in shape}) > 1:
+        found = ", ".join(f"{name} has shape {shape}" for name, shape in lengths.items())
+        raise ValueError(f"{type(owner).__name__}: sizes must agree, but {found}.")
+
+
+class _MatrixLaw(AbstractClaimLaw):
+    @abc.abstractmethod
+    def _matrix_form(self) -> MatrixForm: ...
+
+    def _along(self, column: Array, x: Array) -> Array:
+        initial, generator, _ = self._matrix_form()
+        return exponential_form(initial, generator, column, x.ravel()).log.reshape(x.shape)
+
+    def _resolvent(self, column: Array, s: Array) -> Array:
+        initial, generator, _ = self._matrix_form()
+        shifted = s[..., None, None] * jnp.eye(len(initial)) - generator
+        columns = jnp.broadcast_to(column[:, None], (*shifted.shape[:-1], 1))
+        return jnp.sum(initial * jnp.linalg.solve(shifted, columns.astype(s.dtype))[..., 0], -1)
+
+    def _column(self, integrations: int) -> Array:
+        """The column for the density (-1), the survival function (0) or its repeated integrals."""
+        _, generator, column = self._matrix_form()
+        if integrations < 0:
+            return -product(generator, column)
+        for _ in range(integrations):
+            column = jnp.linalg.solve(-generator, column)
+        return column
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return jnp.minimum(self._along(self._column(0), x), epsilon())
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        return self._along(self._column(-1), x)
+
+    def moment(self, order: ArrayLike) -> Scalar:
+        if isinstance(order, int) and order > 0:
+            return math.factorial(order) * product(self._matrix_form().initial, self._column(order))
+        return super().moment(order)
+
+    @stop_loss_formula
+    def stop_loss(self, x: Array) -> Array:
+        return jnp.exp(self._along(self._column(1), x))
+
+    @transform_formula
+    def laplace_transform(self, s: Array) -> Array:
+        return self._resolvent(self._column(-1), s)
+
+    @transform_formula
+    def survival_transform(self, s: Array) -> Array:
+        return self._resolvent(self._column(0), s)
+
+    @transform_formula
+    def stop_loss_transform(self, s: Array) -> Array:
+        return self._resolvent(self._column(1), s)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        initial, generator, _ = jax.lax.stop_gradient(self._matrix_form())
+        # Phases that are never entered must not set the tail.
+        links = (generator != 0).astype(initial.dtype)
+        entered = jax.lax.fori_loop(
+            0, len(initial), lambda _, seen: seen | (seen @ links > 0), initial != 0
+        )
+        fastest = -2 * jnp.max(jnp.sum(jnp.abs(generator), axis=1)) * jnp.eye(len(initial))
+        return -spectral_abscissa(jnp.where(entered[:, None] & entered, generator, fastest))
+
+
+class HyperExponential(_MatrixLaw):
+    r"""$P(X > x) = \sum_i w_i e^{-b_i x}$, with `weights` $w$ that sum to 1 and `rates` $b$.
+
+    Example:
+        >>> print(jxr.claims.HyperExponential(weights=[0.5, 0.5], rates=[1.0, 4.0]).mean)
+        0.625
+    """
+
+    weights: Float[Array, " n"] = eqx.field(converter=SIMPLEX)
+    rates: Float[Array, " n"] = eqx.field(converter=POSITIVE.of_rank(1))
+
+    def _check_structure(self) -> None:
+        require_lengths(self, weights=self.weights.shape, rates=self.rates.shape)
+
+    def _matrix_form(self) -> MatrixForm:
+        chances = self.weights / jnp.sum(self.weights)
+        return MatrixForm(chances, -jnp.diag(self.rates), jnp.ones_like(chances))
+
+    def _along(self, column: Array, x: Array) -> Array:
+        return log_sum(-self.rates * x[..., None], self._matrix_form().initial * column, axis=-1)
+
+    def _resolvent(self, column: Array, s: Array) -> Array:
+        return jnp.sum(self._matrix_form().initial * column / (s[..., None] + self.rates), axis=-1)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return jnp.min(jnp.where(self.weights > 0, self.rates, jnp.inf))
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        tilt_condition(theta, jnp.min(self.rates)).enforce("tilted")
+        weights = self.weights * self.rates / (self.rates + theta)
+        return HyperExponential(weights / jnp.sum(weights), self.rates + theta)
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+        phase_key, size_key = jax.random.split(key)
+        rates = jax.random.choice(phase_key, self.rates, shape, p=self._matrix_form().initial)
+        return jax.random.exponential(size_key, shape, float_type()) / rates
+
+
+class PhaseType(_MatrixLaw):
+    r"""The time to absorption of a Markov chain: $P(X > x) = a\,e^{Sx}\,\mathbf 1$.
+
+    `initial` is the row $a$, which sums to 1, and `generator` the sub-generator $S$.
+
+    Example:
+        >>> law = jxr.claims.PhaseType(initial=[1, 0], generator=[[-2, 2], [0, -4]])
+        >>> print(f"{law.mean:.6f}")
+        0.750000
+    """
+
+    initial: Float[Array, " n"] = eqx.field(converter=SIMPLEX)
+    generator: Float[Array, "n n"] = eqx.field(converter=FINITE.of_rank(2))
+
+    def _check_structure(self) -> None:
+        require_lengths(self, initial=self.initial.shape, generator=self.generator.shape)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        generator, diagonal = self.generator, jnp.eye(len(self.initial), dtype=bool)
+        signs = jnp.where(diagonal, generator < 0, generator >= 0)
+        yield Condition("generator", generator, signs, "< 0 on its diagonal and >= 0 off it")
+        sums = jnp.sum(generator, axis=1)
+        leaks = sums <= -by_precision(1e-9, 1e-5) * jnp.diagonal(generator)
+        yield Condition("row sum of generator", sums, leaks, "at most 0")
+        times = self._column(1)
+        absorbed = (times > 0) & (times * -jnp.diagonal(generator) < 0.1 / epsilon())
+        yield Condition("mean time to absorption", times, absorbed, "finite from every phase")
+
+    def _matrix_form(self) -> MatrixForm:
+        chances = self.initial / jnp.sum(self.initial)
+        return MatrixForm(chances, self.generator, jnp.ones_like(chances))
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        tilt_condition(theta, self.tail_rate).enforce("tilted")
+        shifted = self.generator - theta * jnp.eye(len(self.initial))
+        weight = jnp.linalg.solve(-shifted, self._column(-1))
+        initial = self.initial * weight
+        return PhaseType(initial / jnp.sum(initial), shifted * weight / weight[:, None])
+
+
+class MatrixExponential(_MatrixLaw):
+    r"""Density $a\,e^{Sx}\,t$, with row `initial` $a$, `generator` $S$ and column `exit` $t$.
+
+    Entries may have any sign, so this covers every law with a rational transform. The density
+    must integrate to 1 and must not be negative, which is checked on a grid.
+
+    Example:
+        >>> law = jxr.claims.MatrixExponential([1, 0], [[0, 1], [-1, -2]], [0, 1])  # x exp(-x)
+        >>> print(f"{law.mean:.6f}")
+        2.000000
+    """
+
+    initial: Float[Array, " n"] = eqx.field(converter=FINITE.of_rank(1))
+    generator: Float[Array, "n n"] = eqx.field(converter=FINITE.of_rank(2))
+    exit: Float[Array, " n"] = eqx.field(converter=FINITE.of_rank(1))
+
+    def _check_structure(self) -> None:
+        shapes = {"initial": self.initial.shape, "exit": self.exit.shape}
+        require_lengths(self, generator=self.generator.shape, **shapes)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        decay, mass, lowest = _diagnose(self.initial, self.generator, self.exit)
+        yield Condition("largest real part of generator's eigenvalues", -decay, decay > 0, "< 0")
+        yield Condition("the density's integral", mass, abs(mass - 1) <= _SUM_TOLERANCE, "1")
+        yield Condition("the density", lowest, lowest > -_SUM_TOLERANCE * decay, "non-negative")
+
+    def _matrix_form(self) -> MatrixForm:
+        closing = jnp.linalg.solve(-self.generator, self.exit)
+        return MatrixForm(self.initial, self.generator, closing / product(self.initial, closing))
+
+    def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
+        tilt_condition(theta, self.tail_rate).enforce("tilted")
+        shifted = self.generator - theta * jnp.eye(len(self.initial))
+        return MatrixExponential(self.initial, shifted, self.exit / self.laplace_transform(theta))
+
+
+@jax.jit
+def _diagnose(initial: Array, generator: Array, exit: Array) -> tuple[Scalar, Scalar, Scalar]:
+    """The decay rate, integral and least value of the density initial @ expm(generator x) @ exit."""
+    initial, generator, exit = jax.lax.stop_gradient((initial, generator, exit))
+    decay = -spectral_abscissa(generator)
+    x = jnp.linspace(0.0, 4.0, 256) ** 2 / jnp.where(decay > 0, decay, 1.0)
+    density = exponential_form(initial, generator, exit, x).value
+    return decay, product(initial, jnp.linalg.solve(-generator, exit)), jnp.min(density)

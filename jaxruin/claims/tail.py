@@ -1,0 +1,169 @@
+"""What can be computed from a survival function alone."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Complex, Float
+
+from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
+from ..numerics.quadrature import fourier_integral, mesh, panels, power_law_remainder
+from ..numerics.roots import first_true, implicit
+from ..numerics.special import capped_exp, log_sum
+
+Pointwise = Callable[[Float[Array, "..."]], Float[Array, "..."]]
+
+
+def octaves(low: int, high: int) -> Float[Array, " _"]:
+    return as_float(2.0 ** np.arange(low, high + 1))
+
+
+def farthest_octave() -> int:
+    """Quadrature ends this many doublings out, and a power law continues it."""
+    return by_precision(64, 36)
+
+
+def hazard_levels() -> Float[Array, " _"]:
+    """Values of -log P(X > x) close enough for one Gauss panel to span each step."""
+    deepest = by_precision(-34, -18)
+    return as_float(np.concatenate([2.0 ** np.arange(deepest, 0, 2), np.arange(0.7, 42, 1.5)]))
+
+
+def solve_hazard(
+    log_survival: Pointwise, breakpoints: Float[Array, " _"], hazard: Float[Array, "..."]
+) -> Float[Array, "..."]:
+    """The least x with -log P(X > x) >= hazard."""
+    slack = 1 - 8 * epsilon()  # so that a level equal to a step's height finds that step
+    found = first_true(lambda x: (log_survival(x) <= -hazard * slack), hazard.shape)
+    smooth = (found > 0) & jnp.isfinite(found)
+    at_break = found
+    if breakpoints.size:
+        ordered = jnp.sort(breakpoints)
+        index = jnp.searchsorted(ordered, found * slack)
+        nearest = ordered[jnp.minimum(index, len(ordered) - 1)]
+        on_atom = jnp.abs(nearest - found) <= 8 * epsilon() * nearest
+        at_break, smooth = jnp.where(on_atom, nearest, found), smooth & ~on_atom
+
+    def residual(x: Array) -> Array:
+        return jnp.where(smooth, log_survival(x) + hazard, x - 1)
+
+    return jnp.where(smooth, implicit(residual, jnp.where(smooth, found, 1.0)), at_break)
+
+
+def estimate_tail_rate(quantile_at_hazard: Pointwise) -> Float[Array, ""]:
+    """A rate r for which E exp(r X) can be told finite before the survival function underflows.
+
+    It fits -log P(X > x) = a + b x + c log x over two far windows. A heavy tail shows as a slope b
+    that falls from the first window to the second.
+    """
+    deepest, margin = by_precision((640.0, 35.0), (80.0, 14.0))
+    hazards = as_float([deepest / 8, deepest / 4, deepest / 2, deepest, margin - 5])
+    x = jax.lax.stop_gradient(quantile_at_hazard(hazards))
+    rise, run, log_run = jnp.diff(hazards[:4]), jnp.diff(x[:4]), jnp.diff(jnp.log(x[:4]))
+    slopes = (rise[:-1] * log_run[1:] - rise[1:] * log_run[:-1]) / (
+        run[:-1] * log_run[1:] - run[1:] * log_run[:-1]
+    )
+    steady = slopes[1] >= slopes[0] * (1 - by_precision(1e-3, 1e-2))
+    light = steady & (slopes[1] * x[3] > deepest / 2)
+    rate = jnp.where(light, jnp.minimum(slopes[1], (deepest - margin) / x[3]), 0.0)
+    # 1 - cdf also reaches zero, but far beyond where its last digits ran out.
+    bounded = jnp.isfinite(x[3]) & (x[4] > 0.9 * x[3])
+    return jnp.where(bounded, jnp.inf, rate)
+
+
+class TailRule(NamedTuple):
+    """int g(y) P(X > y) dy as sum(weights * exp(log_survival) * g(nodes)), plus a far remainder."""
+
+    nodes: Float[Array, " nodes"]
+    weights: Float[Array, " nodes"]
+    log_survival: Float[Array, " nodes"]
+    end: Float[Array, ""]
+    log_remainder: Float[Array, ""]
+
+    def discounted(self, rate: Float[Array, ""]) -> Float[Array, ""]:
+        """int exp(-rate y) P(X > y) dy, for a rate at which the remainder is negligible."""
+        return jnp.sum(self.weights * capped_exp(self.log_survival - rate * self.nodes))
+
+    def discount_lost(self, rate: Float[Array, ""]) -> Float[Array, ""]:
+        """int (1 - exp(-rate y)) P(X > y) dy, without cancellation; the mean must be finite."""
+        exponent, growing = -rate * self.nodes, rate < 0
+        lost = jnp.expm1(jnp.where(growing, -exponent, exponent)) * jnp.where(growing, 1, -1)
+        size = capped_exp(self.log_survival + jnp.where(growing, exponent, 0.0))
+        beyond = jnp.exp(jnp.where(self.log_remainder == jnp.inf, -jnp.inf, self.log_remainder))
+        beyond *= -jnp.expm1(-jnp.where(growing, 0.0, rate) * self.end)
+        return jnp.sum(self.weights * size * lost) + beyond
+
+
+class Tail(NamedTuple):
+    """A survival function, with the points between which Gauss rules integrate it to rounding."""
+
+    log_survival: Pointwise
+    points: Float[Array, " points"]
+    scale: Float[Array, ""]
+
+    @property
+    def edges(self) -> Float[Array, " edges"]:
+        return mesh(as_float(0.0), self.scale * 2.0 ** farthest_octave(), self.points)
+
+    def rule(self) -> TailRule:
+        edges = self.edges
+        nodes, weights = (part.ravel() for part in panels(edges))
+        remainder = power_law_remainder(self.log_survival, edges[-1])
+        return TailRule(nodes, weights, self.log_survival(nodes), edges[-1], remainder)
+
+    def moment(self, order: ArrayLike) -> Float[Array, ""]:
+        def log_integrand(y: Array) -> Array:
+            relative = jnp.where(y > 0, y / self.scale, 1.0)
+            return self.log_survival(y) + (order - 1) * jnp.log(relative)
+
+        edges = self.edges
+        # The first panel holds the singularity of y^(order - 1), so it is done in closed form.
+        first = self.scale * 2.0 ** by_precision(-36, -18)
+        rule = panels(jnp.where(edges > first, edges, first))
+        start = jnp.exp(self.log_survival(first / 2)) * (first / self.scale) ** order
+        body = jnp.sum(rule.weights / self.scale * jnp.exp(log_integrand(rule.nodes)))
+        remainder = power_law_remainder(log_integrand, edges[-1])
+        diverges = remainder == jnp.inf
+        body += jnp.exp(jnp.where(diverges, 0.0, remainder)) / self.scale
+        return jnp.where(diverges, jnp.inf, (start + order * body) * self.scale**order)
+
+    def log_integral_from(self, x: Float[Array, ""], rate: ArrayLike = 0.0) -> Float[Array, ""]:
+        """log int_x^inf exp(-rate (y - x)) P(X > y) dy, with relative accuracy at any x >= 0."""
+        reach = jax.lax.stop_gradient(jnp.maximum(x, self.scale))
+        steps = reach * octaves(by_precision(-20, -14), farthest_octave()) * 1.0123
+        edges = mesh(x, x + steps[-1], self.points, x + steps[:-1])
+        rule = panels(edges)
+        body = log_sum(self.log_survival(rule.nodes) - rate * (rule.nodes - x), rule.weights)
+        beyond = power_law_remainder(self.log_survival, edges[-1])
+        beyond = jnp.where(jnp.asarray(rate) == 0, beyond, -jnp.inf)
+        diverges = beyond == jnp.inf
+        total = log_sum(jnp.stack([body, jnp.where(diverges, LOG_ZERO, beyond)]))
+        return jnp.where(diverges, jnp.inf, total)
+
+    def log_integrals_from(
+        self, x: Float[Array, "..."], rate: ArrayLike = 0.0
+    ) -> Float[Array, "..."]:
+        return self._in_batches(lambda point: self.log_integral_from(point, rate), x)
+
+    def transform(self, s: Complex[Array, "..."]) -> Complex[Array, "..."]:
+        """int exp(-s y) P(X > y) dy, wherever it converges."""
+        edges = self.edges
+
+        def at(s: Array) -> Array:
+            def damped(y: Array) -> Array:
+                return capped_exp(self.log_survival(y) - s.real * y)
+
+            return fourier_integral(damped, edges, s.imag)
+
+        return self._in_batches(at, s)
+
+    def _in_batches(self, function: Callable[[Array], Array], x: Array) -> Array:
+        """Map over `x` in batches that keep memory bounded however many points the law has."""
+        batch = max(1, 2**18 // len(self.points))
+        if x.size <= batch:
+            return jax.vmap(function)(x.ravel()).reshape(x.shape)
+        padded = jnp.resize(x.ravel(), (-(-x.size // batch), batch))
+        mapped = jax.lax.map(jax.checkpoint(jax.vmap(function)), padded)
+        return mapped.ravel()[: x.size].reshape(x.shape)

@@ -1,0 +1,51 @@
+"""Uniform claims."""
+
+from collections.abc import Iterator
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived
+from ..numerics.precision import as_float
+from ..numerics.special import safe_log
+from .base import AbstractClaimLaw, log_survival_formula, stop_loss_formula
+
+
+class Uniform(AbstractClaimLaw):
+    """Constant density between `low` and `high`.
+
+    Example:
+        >>> print(jxr.claims.Uniform(low=0.0, high=100.0).stop_loss(50.0))
+        12.5
+    """
+
+    low: Scalar = eqx.field(converter=NONNEGATIVE)
+    high: Scalar = eqx.field(converter=POSITIVE)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        yield Condition("high", self.high, self.high > self.low, "above low")
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return safe_log(jnp.where(x < self.low, 1.0, (self.high - x) / (self.high - self.low)))
+
+    @derived
+    def mean(self) -> Scalar:
+        return (self.low + self.high) / 2
+
+    @stop_loss_formula
+    def stop_loss(self, x: Array) -> Array:
+        left = jnp.where(x < self.high, self.high - x, 0.0)
+        return jnp.where(x < self.low, self.mean - x, left * (left / (self.high - self.low)) / 2)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return as_float(jnp.inf)
+
+    @derived
+    def breakpoints(self) -> Float[Array, " 2"]:
+        return jnp.stack([self.low, self.high])
+
+    def _quantile_at_hazard(self, hazard: Array) -> Array:
+        return self.low - (self.high - self.low) * jnp.expm1(-hazard)

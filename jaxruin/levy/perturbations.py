@@ -1,0 +1,152 @@
+"""Perturbations: Lévy processes of mean zero with no upward jumps."""
+
+import abc
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Inexact
+
+from ..claims.base import tilt_condition
+from ..numerics.entry import entry
+from ..numerics.parameters import (
+    COMPLEX,
+    NONNEGATIVE,
+    POSITIVE,
+    Domain,
+    Parameterised,
+    Scalar,
+    between,
+    derived,
+)
+from ..numerics.precision import as_float
+from ..numerics.special import power_remainder
+
+
+class AbstractPerturbation(Parameterised):
+    """A process $Z$ of mean zero that is added to the surplus."""
+
+    @entry(s=COMPLEX)
+    def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        r"""$\log E e^{sZ_1}$."""
+        return s * self._quotient(jnp.asarray(s))
+
+    @derived
+    @abc.abstractmethod
+    def variance(self) -> Scalar:
+        """The variance of $Z_1$."""
+
+    @derived
+    @abc.abstractmethod
+    def tail_rate(self) -> Scalar:
+        r"""$\sup\{r : E e^{-rZ_1} < \infty\}$."""
+
+    @abc.abstractmethod
+    def tilted(self, theta: ArrayLike) -> "AbstractPerturbation":
+        """The Esscher transform, less the mean that it gains."""
+
+    @abc.abstractmethod
+    def _quotient(self, s: Array) -> Array:
+        """The Laplace exponent divided by s."""
+
+    def _diffusivity(self) -> Scalar | None:
+        """sigma^2/2 if the process is a Brownian motion."""
+        return None
+
+    def _curvature(self) -> Scalar:
+        """The limit of exponent/s^2 at large s."""
+        return as_float(0.0)
+
+
+class Brownian(AbstractPerturbation):
+    r"""`sigma` times a Brownian motion, with exponent $\sigma^2s^2/2$.
+
+    Example:
+        >>> print(jxr.levy.Brownian(sigma=2.0).laplace_exponent(3.0))
+        18.0
+    """
+
+    sigma: Scalar = eqx.field(converter=NONNEGATIVE)
+
+    @derived
+    def variance(self) -> Scalar:
+        return self.sigma**2
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return as_float(jnp.inf)
+
+    def tilted(self, theta: ArrayLike) -> "Brownian":
+        return self
+
+    def _quotient(self, s: Array) -> Array:
+        return self._diffusivity() * s
+
+    def _diffusivity(self) -> Scalar:
+        return self.sigma**2 / 2
+
+    def _curvature(self) -> Scalar:
+        return self._diffusivity()
+
+
+class Stable(AbstractPerturbation):
+    r"""A stable process with exponent $(ks)^\alpha$, with `scale` $k$ and $1 < \alpha \le 2$.
+
+    Example:
+        >>> print(f"{jxr.levy.Stable(alpha=1.5, scale=2.0).laplace_exponent(2.0):.6f}")
+        8.000000
+    """
+
+    alpha: Scalar = eqx.field(converter=Domain("in (1, 2]", lambda x: (x > 1) & (x <= 2)))
+    scale: Scalar = eqx.field(converter=POSITIVE)
+
+    @derived
+    def variance(self) -> Scalar:
+        return jnp.where(self.alpha == 2, 2 * self.scale**2, jnp.inf)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return jnp.where(self.alpha == 2, jnp.inf, 0.0)
+
+    def tilted(self, theta: ArrayLike) -> "TemperedStable":
+        positive = POSITIVE.condition("theta", theta)
+        positive._replace(requirement="positive for a stable process").enforce("tilted")
+        return TemperedStable(self.alpha, self.scale, theta)
+
+    def _quotient(self, s: Array) -> Array:
+        power = (self.scale * jnp.where(s == 0, 1.0, s)) ** (self.alpha - 1)
+        return jnp.where(s == 0, 0.0, self.scale * power)
+
+    def _curvature(self) -> Scalar:
+        return jnp.where(self.alpha == 2, self.scale**2, 0.0)
+
+
+class TemperedStable(AbstractPerturbation):
+    r"""A stable process whose jumps are damped by $e^{-bx}$, with $b$ the `rate`.
+
+    Its exponent is $k^\alpha((s + b)^\alpha - b^\alpha - \alpha b^{\alpha-1}s)$, with `scale` $k$
+    and $1 < \alpha < 2$.
+
+    Example:
+        >>> print(f"{jxr.levy.TemperedStable(alpha=1.5, scale=1.0, rate=1.0).variance:.6f}")
+        0.750000
+    """
+
+    alpha: Scalar = eqx.field(converter=between(1, 2))
+    scale: Scalar = eqx.field(converter=POSITIVE)
+    rate: Scalar = eqx.field(converter=POSITIVE)
+
+    @derived
+    def variance(self) -> Scalar:
+        size = self.scale**2 * (self.scale * self.rate) ** (self.alpha - 2)
+        return self.alpha * (self.alpha - 1) * size
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return self.rate
+
+    def tilted(self, theta: ArrayLike) -> "TemperedStable":
+        tilt_condition(theta, self.rate).enforce("tilted")
+        return TemperedStable(self.alpha, self.scale, self.rate + theta)
+
+    def _quotient(self, s: Array) -> Array:
+        return self.variance * s * power_remainder(s / self.rate, self.alpha, 2)

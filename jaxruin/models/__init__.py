@@ -1,0 +1,1 @@
+"""Surplus processes: their parameters and their Laplace exponents."""

@@ -1,0 +1,138 @@
+"""The interface of a Lévy risk model, with a numerical default for all but its exponent."""
+
+import abc
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Inexact
+
+from ..claims.base import AbstractClaimLaw, tilt_condition
+from ..levy.perturbations import AbstractPerturbation
+from ..levy.subordinators import AbstractSubordinator
+from ..numerics.entry import entry
+from ..numerics.parameters import FINITE, Condition, Parameterised, Scalar, derived, require_type
+from ..numerics.precision import as_float
+from . import probe
+
+
+class Parts(NamedTuple):
+    """A surplus process as premium t - claims + perturbation."""
+
+    premium: Scalar
+    claims: AbstractSubordinator | None
+    perturbation: AbstractPerturbation | None
+
+    @property
+    def law(self) -> AbstractClaimLaw | None:
+        """The claim law, if the claims are compound Poisson."""
+        arrivals = None if self.claims is None else self.claims._arrivals()
+        return None if arrivals is None else arrivals.claims
+
+    @property
+    def intensity(self) -> Scalar:
+        if self.claims is None:
+            return as_float(0.0)
+        arrivals = self.claims._arrivals()
+        return as_float(jnp.inf) if arrivals is None else arrivals.intensity
+
+    @property
+    def diffusivity(self) -> Scalar | None:
+        """sigma^2/2 if the perturbation is Brownian or absent."""
+        return as_float(0.0) if self.perturbation is None else self.perturbation._diffusivity()
+
+
+class Asymptote(NamedTuple):
+    """exponent(s) = curvature s^2 + slope s - intensity + density/s + ... for large s.
+
+    A coefficient is infinite when a term of in-between order takes its place.
+    """
+
+    curvature: Scalar
+    slope: Scalar
+    intensity: Scalar
+    density: Scalar
+
+
+class AbstractLevyModel(Parameterised):
+    r"""A surplus $u + X_t$, where $X$ is a Lévy process with no upward jumps.
+
+    To add a model, subclass this with its parameters as fields and define `laplace_exponent`.
+
+    Example:
+        >>> class Drifting(jxr.AbstractLevyModel):
+        ...     speed: jax.Array
+        ...     def laplace_exponent(self, s):
+        ...         return self.speed * s + s**2
+        >>> print(f"{jxr.ruin_probability(Drifting(0.5), 2.0):.9f}")  # exp(-1)
+        0.367879441
+    """
+
+    @abc.abstractmethod
+    def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        r"""$\kappa(s) = \log E e^{sX_1}$, element by element, for real and complex $s$."""
+
+    @derived
+    def drift(self) -> Scalar:
+        r"""$\kappa'(0) = E X_1$: premium less expected claims, per unit of time."""
+        return probe.slope_at_zero(self.laplace_exponent)
+
+    @derived
+    def variance(self) -> Scalar:
+        r"""$\kappa''(0)$, the variance of $X_1$."""
+        return probe.curvature_at_zero(self.laplace_exponent)
+
+    @derived
+    @entry()
+    def tail_rate(self) -> Scalar:
+        r"""$\sup\{r : \kappa(-r) < \infty\}$. The default is a cautious numerical estimate."""
+        # The adjustment coefficient is below 2 drift/variance, so no search need go much further.
+        return probe.analytic_radius(self.laplace_exponent, 8 * abs(self.drift) / self.variance)
+
+    def tilted(self, theta: ArrayLike) -> "AbstractLevyModel":
+        r"""The Esscher transform: the model with exponent $\kappa(s + \theta) - \kappa(\theta)$.
+
+        Its claim measure is $e^{-\theta x}\nu(dx)$.
+
+        Example:
+            >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+            >>> print(f"{model.tilted(-jxr.adjustment_coefficient(model)).drift:.6f}")
+            -0.500000
+        """
+        return _TiltedModel(self, theta)
+
+    def _parts(self) -> Parts | None:
+        return None
+
+    def _asymptote(self) -> Asymptote:
+        return Asymptote(*probe.behaviour_at_infinity(self.laplace_exponent), as_float(jnp.inf))
+
+    def _with_drift(self, drift: Scalar) -> "AbstractLevyModel":
+        """The same claims and perturbation, under the premium that gives this drift."""
+        raise TypeError(
+            f"{type(self).__name__} is given by its Laplace exponent alone, so it has no premium "
+            "to solve for. Use CramerLundberg or LevyRisk, or solve for one of its parameters "
+            "with the gradient of ruin_probability."
+        )
+
+
+class _TiltedModel(AbstractLevyModel):
+    model: AbstractLevyModel
+    theta: Scalar = eqx.field(converter=FINITE)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        yield tilt_condition(self.theta, self.model.tail_rate)
+
+    def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        exponent = self.model.laplace_exponent
+        return exponent(s + self.theta) - exponent(self.theta)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return self.model.tail_rate + self.theta
+
+
+def require_model(owner: str, model: object) -> None:
+    example = "a risk model, such as jaxruin.CramerLundberg(...)"
+    require_type(owner, "model", model, AbstractLevyModel, example)

@@ -1,0 +1,1 @@
+"""General numerical tools: inversion, roots, quadrature, special functions."""

@@ -1,0 +1,176 @@
+"""The boundary of every public function: convert, validate, compile once, report accuracy."""
+
+import contextvars
+import functools
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .parameters import COMPLEX, Domain, enforce, is_traced, is_valid, to_numbers
+from .precision import float_type, warn_of_float32
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+# Set while an entry point is being traced: what it calls is already checked and compiled.
+_inside = contextvars.ContextVar("inside", default=False)
+
+
+class AccuracyWarning(UserWarning):
+    """A result's own error estimate exceeds the accuracy its method states."""
+
+
+class Graded(NamedTuple):
+    """A result, an estimate of its absolute error, and where that misses the stated accuracy."""
+
+    value: Any
+    error: Float[Array, "..."]
+    doubtful: Bool[Array, "..."]
+
+
+def _is_dynamic(leaf: Any) -> bool:
+    return isinstance(leaf, jax.Array | np.ndarray | np.floating | float)
+
+
+def _widen(leaf: Any) -> Any:
+    is_float = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
+    return jnp.asarray(leaf, float_type()) if is_float else leaf
+
+
+def _poison(result: Any, valid: Bool[Array, "..."]) -> Any:
+    # A product, unlike a selection, makes the gradient NaN too.
+    factor = jnp.where(valid, 1.0, jnp.nan)
+
+    def scale(leaf: Any) -> Any:
+        if not jnp.issubdtype(jnp.result_type(leaf), jnp.inexact):
+            return leaf
+        trailing = (1,) * (jnp.ndim(leaf) - factor.ndim)
+        return leaf * factor.reshape(factor.shape + trailing)
+
+    return jax.tree.map(scale, result)
+
+
+def entry(
+    **domains: Domain,
+) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
+    """Make a function public. `domains` names its numeric arguments, which broadcast.
+
+    Invalid concrete input raises `ValueError`; invalid traced input gives NaN.
+    """
+
+    def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        signature = inspect.signature(function)
+        call = cast(Callable[..., Result], function)
+
+        def traced(dynamic: list[Any], static: tuple[Any, ...]) -> tuple[Result, Array]:
+            structure, constants = static
+            leaves = [c if d is None else _widen(d) for d, c in zip(dynamic, constants, strict=True)]
+            arguments = jax.tree.unflatten(structure, leaves)
+            token = _inside.set(True)
+            try:
+                with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+                    valid = parameters_valid = is_valid(arguments)
+                    for name, domain in domains.items():
+                        if arguments[name] is not None:
+                            valid = valid & domain.contains(arguments[name])
+                    return _poison(call(**arguments), valid), parameters_valid
+            finally:
+                _inside.reset(token)
+
+        traced.__name__ = function.__name__
+        compiled = jax.jit(traced, static_argnums=1)
+
+        @functools.wraps(function)
+        def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            bound = signature.bind(*args, **kwargs)
+            bound.apply_defaults()
+            arguments, inside = dict(bound.arguments), _inside.get()
+            for name, domain in domains.items():
+                if arguments[name] is None and signature.parameters[name].default is None:
+                    continue
+                try:
+                    value = to_numbers(arguments[name], allow_complex=domain is COMPLEX)
+                except TypeError as error:
+                    raise TypeError(f"{function.__name__}: {name}: {error}.") from None
+                if not inside and not is_traced(value):
+                    domain.condition(name, value).enforce(function.__name__)
+                arguments[name] = jnp.asarray(value) if inside else value
+            if inside:
+                return call(**arguments)
+            if float_type() == np.float32:
+                warn_of_float32()
+            leaves, structure = jax.tree.flatten(arguments)
+            dynamic = [leaf if _is_dynamic(leaf) else None for leaf in leaves]
+            constants = tuple(None if _is_dynamic(leaf) else leaf for leaf in leaves)
+            result, valid = compiled(dynamic, (structure, constants))
+            if not is_traced(valid) and not np.asarray(valid):
+                enforce(arguments)
+            return result
+
+        return public
+
+    return decorate
+
+
+def verb(
+    **domains: Domain,
+) -> Callable[[Callable[Arguments, Graded]], Callable[Arguments, Any]]:
+    """An `entry` whose result is `Graded`: it returns the value and warns of doubtful ones.
+
+    The whole `Graded` is available from the attribute `graded`.
+    """
+
+    def decorate(function: Callable[Arguments, Graded]) -> Callable[Arguments, Any]:
+        graded = entry(**domains)(function)
+
+        @functools.wraps(function)
+        def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+            result = graded(*args, **kwargs)
+            if not is_traced(result.doubtful) and np.asarray(result.doubtful).any():
+                doubtful = np.asarray(result.doubtful)
+                warnings.warn(
+                    f"{function.__name__}: {doubtful.sum()} of {doubtful.size} values may miss "
+                    "the method's stated accuracy. jaxruin.checked gives the error of each; a "
+                    "finer method, such as jaxruin.methods.Grid(cells=16384), may reach it.",
+                    AccuracyWarning,
+                    stacklevel=2,
+                )
+            return result.value
+
+        annotations = {**function.__annotations__, "return": Float[Array, "..."]}
+        signature = inspect.signature(function).replace(return_annotation=annotations["return"])
+        public.__annotations__ = annotations
+        vars(public).update(graded=graded, __signature__=signature)
+        return public
+
+    return decorate
+
+
+def broadcast_map(
+    function: Callable[..., Result], points: Float[Array, "..."], *scalars: Float[Array, "..."]
+) -> Result:
+    """Broadcast `function(vector, *scalars)`, calling it once for each set of scalars."""
+    shape = jnp.broadcast_shapes(points.shape, *(scalar.shape for scalar in scalars))
+    if all(scalar.size == 1 for scalar in scalars):
+        flat = function(points.reshape(-1), *(scalar.reshape(()) for scalar in scalars))
+        return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), flat)
+    varying = jnp.broadcast_shapes((1,) * len(shape), *(scalar.shape for scalar in scalars))
+    order = sorted(range(len(shape)), key=lambda axis: varying[axis] == 1)
+    sets = int(np.prod(varying))
+    per_set = int(np.prod([size for size, v in zip(shape, varying, strict=True) if v == 1]))
+    grouped = jax.vmap(function)(
+        jnp.broadcast_to(points, shape).transpose(order).reshape(sets, per_set),
+        *(jnp.broadcast_to(scalar, varying).reshape(sets) for scalar in scalars),
+    )
+
+    def restore(leaf: Array) -> Array:
+        leaf = leaf.reshape(tuple(shape[axis] for axis in order) + leaf.shape[2:])
+        return jnp.moveaxis(leaf, range(len(shape)), order)
+
+    return jax.tree.map(restore, grouped)

@@ -1,0 +1,111 @@
+"""Equally spaced nodes on a Bromwich line: from a measure to its transform, and back to points."""
+
+import functools
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Complex, Float
+
+from .precision import as_complex, as_float, by_precision, epsilon
+from .quadrature import ORDER, Panels, lagrange_weights, lobatto_rule
+from .scaled import Scaled
+
+PERIODS = 4
+"""The period of the Fourier series, in units of the largest point it serves."""
+
+_OVERSAMPLING = 4
+_STENCIL = np.arange(-4.0, 6.0)
+
+
+@functools.cache
+def _filters(size: int, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
+    """A taper from 1 to 0 over the upper half of the nodes, and its excess over a coarser taper.
+
+    The taper is an integrated Kaiser window. A singularity then disturbs only the points within
+    2.6 sharpness / size of it, in units of the largest point.
+    """
+    window = np.kaiser(size // 2, sharpness)
+    taper = np.concatenate([np.ones(size // 2), np.cumsum(window[::-1])[::-1] / window.sum()])
+    return taper, taper - np.pad(taper[size // 4 :], (0, size // 4))
+
+
+class Line(NamedTuple):
+    """Nodes for a function of order exp(growth x), to be recovered on (top/2, top]."""
+
+    top: Float[Array, ""]
+    growth: Float[Array, ""]
+    size: int
+
+    @property
+    def damping(self) -> Float[Array, ""]:
+        # Balances aliasing, exp(-PERIODS a), against rounding, epsilon exp(a).
+        return by_precision(7.75, 3.0) / self.top
+
+    @property
+    def abscissa(self) -> Float[Array, ""]:
+        return self.growth + self.damping
+
+    @property
+    def nodes(self) -> Complex[Array, " size"]:
+        """Half steps keep every node off the real axis, where removable singularities lie."""
+        frequencies = as_float((np.arange(self.size) + 0.5) * (2 * np.pi / PERIODS)) / self.top
+        return jax.lax.complex(jnp.broadcast_to(self.abscissa, self.size), frequencies)
+
+    def invert(self, values: Complex[Array, " size"], x: Float[Array, " points"]) -> Scaled:
+        """The function whose transform has `values` at the nodes."""
+        length = self.size * _OVERSAMPLING
+        taper, detail = _filters(self.size, by_precision(32.0, 16.0))
+        values = values * (2 / PERIODS / self.top)
+        turn = as_complex(np.exp(1j * np.pi * np.arange(length) / length) * length)
+        signal = (jnp.fft.ifft(values * as_float(taper), length) * turn).real
+        position = x / self.top * (length / PERIODS)
+        cell = jnp.floor(jax.lax.stop_gradient(position))
+        index = cell.astype(jnp.int32)
+        samples = signal[index[:, None] + _STENCIL.astype(np.int32)]
+        damped = jnp.sum(samples * lagrange_weights(position - cell, _STENCIL), axis=-1)
+
+        # The envelope of the finest detail measures what the taper leaves out near each point.
+        frozen = jax.lax.stop_gradient(values)
+        envelope = jnp.abs(jnp.fft.ifft(frozen * as_float(detail)) * self.size)
+        rounding = epsilon() * (1 + jnp.abs(self.growth) * self.top / 8) * jnp.sum(jnp.abs(frozen))
+        error = envelope[(index + _OVERSAMPLING // 2) // _OVERSAMPLING] + rounding
+        undamp = jnp.exp(self.damping * x)
+        return Scaled(damped * undamp, self.growth * x, error * undamp)
+
+
+class Cells(NamedTuple):
+    """A quadrature rule whose panels each lie within one of a line's `size` cells per period."""
+
+    index: Array
+    basis: Float[Array, "panels order points"]
+    size: int
+
+    @classmethod
+    def of(cls, rule: Panels, top: Float[Array, ""], size: int) -> "Cells":
+        position = rule.nodes / top * (size / PERIODS)
+        cell = jnp.floor(jax.lax.stop_gradient(jnp.mean(position, axis=1)))
+        basis = lagrange_weights(position - cell[:, None], lobatto_rule(ORDER + 1)[0])
+        return cls(cell.astype(jnp.int32), basis, size)
+
+    def transform(
+        self, masses: Float[Array, "*batch panels order"]
+    ) -> tuple[Float[Array, "*batch 1"], Complex[Array, "*batch size"]]:
+        """The total mass, and sum(masses * (1 - exp(-i frequency nodes))) at a line's frequencies.
+
+        Each mass is spread over its cell's Lobatto points, and each point takes one FFT across
+        cells. What lands on the origin drops out exactly, so the second result keeps its digits
+        when all the mass is far closer to the origin than one cell.
+        """
+        points = lobatto_rule(ORDER + 1)[0]
+        spread = jnp.sum(masses[..., None] * self.basis, axis=-2)
+        cells = jnp.zeros((*masses.shape[:-2], self.size, len(points)), masses.dtype)
+        cells = cells.at[..., self.index, :].add(spread)
+        at_origin = cells[..., 0, :1]
+        cells = jnp.swapaxes(cells.at[..., 0, 0].set(0.0), -1, -2)
+        steps = np.arange(self.size)
+        waves = jnp.fft.fft(cells * as_complex(np.exp(-1j * np.pi * steps / self.size)))
+        shifts = as_complex(np.exp(-2j * np.pi * np.outer(points, steps + 0.5) / self.size))
+        elsewhere = jnp.sum(cells, axis=(-1, -2))[..., None]
+        return at_origin + elsewhere, elsewhere - jnp.sum(waves * shifts, axis=-2)

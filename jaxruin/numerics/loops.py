@@ -1,0 +1,91 @@
+"""A loop of data-dependent length that every JAX transformation can pass through."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jax.custom_batching import custom_vmap
+from jax.custom_derivatives import SymbolicZero
+from jaxtyping import Array, Bool, Int
+
+State = TypeVar("State")
+
+
+@custom_vmap
+def _any_in_batch(flag: Bool[Array, ""]) -> Bool[Array, ""]:
+    """`flag`, or under `vmap` whether any member has it, so that a branch stays a branch."""
+    return flag
+
+
+@_any_in_batch.def_vmap
+def _any_in_batch_rule(size: int, batched: list[bool], flag: Array) -> tuple[Array, bool]:
+    return _any_in_batch(jnp.any(flag)), False
+
+
+@custom_vmap
+def shared_maximum(value: Int[Array, ""], witness: Array) -> Int[Array, ""]:
+    """`value`, or its largest over each `vmap` axis along which `witness` does not vary."""
+    return value
+
+
+@shared_maximum.def_vmap
+def _shared_maximum_rule(
+    size: int, batched: list[bool], value: Array, witness: Array
+) -> tuple[Array, bool]:
+    if not batched[1]:
+        return shared_maximum(jnp.max(value), witness), False
+    if not batched[0]:
+        return shared_maximum(value, witness[0]), False
+    return value, True
+
+
+def bounded_while(
+    proceed: Callable[[State], Bool[Array, ""]],
+    step: Callable[[State], State],
+    state: State,
+    max_steps: int,
+) -> State:
+    """`lax.while_loop` with reverse-mode derivatives, which stops after `max_steps`.
+
+    Under `vmap` all members step until the last is done, so `step` must leave the results of a
+    finished state alone.
+    """
+    converted = eqx.filter_closure_convert(step, state)
+    constants, skeleton = eqx.partition(converted, eqx.is_array)
+
+    def as_scan(constants: Any, state: State) -> State:
+        # Without both checkpoints every skipped step would store a zeroed set of residuals.
+        advance = jax.checkpoint(lambda constants, state: eqx.combine(constants, skeleton)(state))
+
+        @jax.checkpoint
+        def maybe_step(state: State, _: None) -> tuple[State, None]:
+            flag = _any_in_batch(proceed(jax.lax.stop_gradient(state)))
+            return jax.lax.cond(flag, advance, lambda _, same: same, constants, state), None
+
+        return jax.lax.scan(maybe_step, state, length=max_steps)[0]
+
+    @jax.custom_jvp
+    def loop(constants: Any, state: State) -> State:
+        advance = eqx.combine(constants, skeleton)
+        return jax.lax.while_loop(
+            lambda counted: (counted[0] < max_steps) & _any_in_batch(proceed(counted[1])),
+            lambda counted: (counted[0] + 1, advance(counted[1])),
+            (0, state),
+        )[1]
+
+    def loop_jvp(primals: Any, tangents: Any) -> Any:
+        # Differentiate only what has a tangent: a zero times an infinite constant would be NaN.
+        leaves, structure = jax.tree.flatten(primals)
+        slopes = jax.tree.leaves(tangents)
+        moving = [i for i, slope in enumerate(slopes) if not isinstance(slope, SymbolicZero)]
+
+        def of_moving(*values: Array) -> State:
+            replaced = dict(zip(moving, values, strict=True))
+            return as_scan(*structure.unflatten(replaced.get(*pair) for pair in enumerate(leaves)))
+
+        return jax.jvp(of_moving, [leaves[i] for i in moving], [slopes[i] for i in moving])
+
+    loop.defjvp(loop_jvp, symbolic_zeros=True)
+    return loop(constants, state)

@@ -1,0 +1,183 @@
+"""Pytrees of parameters that know their own ranges."""
+
+import dataclasses
+from collections.abc import Callable, Iterator
+from typing import Any, Generic, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float
+
+from .precision import float_type
+
+Scalar = Float[Array, ""]
+Result = TypeVar("Result")
+
+
+def is_traced(tree: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(tree))
+
+
+def to_numbers(value: Any, *, allow_complex: bool = False) -> Any:
+    """A float array: NumPy when `value` is concrete, so that checking it costs nothing."""
+    xp = jnp if is_traced(value) else np
+    try:
+        array = xp.asarray(value)
+    except (TypeError, ValueError):
+        array = None
+    kinds = "biufc" if allow_complex else "biuf"
+    if array is None or not (array.dtype.kind in kinds or array.dtype == jnp.bfloat16):
+        raise TypeError(f"expected a real number or an array of them, got {value!r:.80}")
+    dtype = np.result_type(float_type(), np.complex64) if array.dtype.kind == "c" else float_type()
+    return xp.asarray(array, dtype=dtype)
+
+
+class Condition(NamedTuple):
+    """`holds` says, element by element, whether `value` meets `requirement`."""
+
+    name: str
+    value: Any
+    holds: Any
+    requirement: str
+
+    def enforce(self, owner: str) -> None:
+        """Raise if the condition is known to fail; a traced one is left to become NaN."""
+        if is_traced(self.holds) or np.all(self.holds):
+            return
+        name, value = self.name, np.asarray(self.value)
+        if value.ndim and value.shape == np.shape(self.holds):
+            index = tuple(np.argwhere(~np.asarray(self.holds))[0].tolist())
+            name, value = f"{name}{list(index)}", value[index]
+        shown = np.array2string(value, threshold=8, separator=", ") if value.ndim else value.item()
+        raise ValueError(f"{owner}: {name} must be {self.requirement}, got {shown}.")
+
+
+@dataclasses.dataclass(frozen=True)
+class Domain:
+    """The range of a parameter. As a field's converter it makes the value a float array."""
+
+    requirement: str
+    contains: Callable[[Any], Any]
+    ndim: int = 0
+
+    def __call__(self, value: Any) -> Any:
+        if value is None:
+            return None
+        # Stay concrete inside a caller's jit, so that a bad literal still raises.
+        with jax.ensure_compile_time_eval():
+            return jnp.asarray(to_numbers(value))
+
+    def of_rank(self, ndim: int) -> "Domain":
+        return dataclasses.replace(self, ndim=ndim)
+
+    def condition(self, name: str, value: Any) -> Condition:
+        value = value if is_traced(value) else np.asarray(value)
+        return Condition(name, value, self.contains(value), self.requirement)
+
+
+def between(low: float, high: float) -> Domain:
+    return Domain(f"in ({low:g}, {high:g})", lambda x: (x > low) & (x < high))
+
+
+NUMBER = Domain("a number", lambda x: x == x)
+FINITE = Domain("finite", lambda x: abs(x) < np.inf)
+COMPLEX = Domain("a finite real or complex number", FINITE.contains)
+POSITIVE = Domain("positive and finite", lambda x: (x > 0) & (x < np.inf))
+NONNEGATIVE = Domain("zero or positive, and finite", lambda x: (x >= 0) & (x < np.inf))
+PROBABILITY = Domain("in [0, 1]", lambda x: (x >= 0) & (x <= 1))
+
+
+class Parameterised(eqx.Module):
+    """A pytree whose numeric fields are float arrays, checked against their domains."""
+
+    def __check_init__(self) -> None:
+        for field in dataclasses.fields(self):
+            value = getattr(self, field.name)
+            if not field.metadata.get("static") and _is_plain_numbers(value):
+                object.__setattr__(self, field.name, FINITE(value))
+        self._enforce()
+
+    def _check_structure(self) -> None:
+        """Raise for faults of type or shape, which tracing cannot hide."""
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        """Requirements that tie several parameters together."""
+        yield from ()
+
+    def _conditions(self) -> Iterator[Condition]:
+        for field in dataclasses.fields(self):
+            domain, value = field.metadata.get("converter"), getattr(self, field.name)
+            if not isinstance(domain, Domain) or (value is None and field.default is None):
+                continue
+            if value is None or jnp.ndim(value) != domain.ndim or jnp.size(value) == 0:
+                kind = ("a single number", "a non-empty list", "a matrix")[domain.ndim]
+                found = "None" if value is None else f"shape {jnp.shape(value)}"
+                raise ValueError(
+                    f"{type(self).__name__}: {field.name} must be {kind}, got {found}. "
+                    "For a batch of parameters use jax.vmap."
+                )
+            yield domain.condition(field.name, value)
+        self._check_structure()
+        yield from self._joint_conditions()
+
+    def _enforce(self) -> None:
+        with jax.ensure_compile_time_eval():
+            for condition in self._conditions():
+                condition.enforce(type(self).__name__)
+
+
+def _is_plain_numbers(value: Any) -> bool:
+    if isinstance(value, jax.Array):
+        return jnp.issubdtype(value.dtype, jnp.integer)
+    if isinstance(value, list | tuple):
+        return bool(value) and all(_is_plain_numbers(item) for item in value)
+    return isinstance(value, int | float | np.number | np.ndarray) and not isinstance(value, bool)
+
+
+def _parameterised_nodes(tree: Any) -> Iterator[Parameterised]:
+    """Every `Parameterised` in `tree`, inner ones first."""
+    for node in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, Parameterised)):
+        if isinstance(node, Parameterised):
+            yield from _parameterised_nodes(
+                [getattr(node, field.name) for field in dataclasses.fields(node)]
+            )
+            yield node
+
+
+def is_valid(tree: Any) -> Bool[Array, ""]:
+    valid = jnp.asarray(True)
+    for node in _parameterised_nodes(tree):
+        for condition in node._conditions():
+            valid &= jnp.all(condition.holds)
+    return valid
+
+
+def enforce(tree: Any) -> None:
+    for node in _parameterised_nodes(tree):
+        node._enforce()
+
+
+def require_type(owner: str, name: str, value: Any, kind: type, example: str) -> None:
+    if not isinstance(value, kind):
+        raise TypeError(f"{owner}: {name} must be {example}, got {value!r:.80}.")
+
+
+class derived(Generic[Result]):
+    """A read-only property that a subclass may replace by a field of the same name."""
+
+    def __init__(self, compute: Callable[[Any], Result]) -> None:
+        self.compute = compute
+        self.__doc__ = compute.__doc__
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Result:
+        if instance is None:
+            # How a descriptor tells dataclasses that a field of this name has no default.
+            raise AttributeError("a derived value belongs to an instance")
+        return self.compute(instance)
+
+
+def overrides(instance: object, base: type, name: str) -> bool:
+    """Whether a subclass of `base` supplies its own `name`."""
+    return next(cls for cls in type(instance).__mro__ if name in vars(cls)) is not base

@@ -1,0 +1,125 @@
+"""Roots of monotone functions on the positive half-line, with implicit derivatives."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from .precision import as_float, by_precision, epsilon, float_type, largest
+
+Elementwise = Callable[[Float[Array, "..."]], Float[Array, "..."]]
+
+
+class Bracket(NamedTuple):
+    """Points with f(low) < 0 and f(high) >= 0 or undefined, and the values of f there."""
+
+    low: Float[Array, "..."]
+    high: Float[Array, "..."]
+    at_low: Float[Array, "..."]
+    at_high: Float[Array, "..."]
+
+    @property
+    def crosses(self) -> Bool[Array, "..."]:
+        """Whether f changes sign here, and does not merely stop being defined."""
+        return jnp.isfinite(self.at_low) & jnp.isfinite(self.at_high)
+
+    @property
+    def root(self) -> Float[Array, "..."]:
+        """The sign change; failing that 0, infinity, or the last point where f is defined."""
+        share = self.at_low / (self.at_low - self.at_high)
+        edge = jnp.where(jnp.isinf(self.high), jnp.inf, self.low)
+        return jnp.where(self.crosses, self.low + share * (self.high - self.low), edge)
+
+
+def without_derivatives(function: Callable[..., Any], *example: Array) -> Callable[..., Any]:
+    """`function` cut off from the derivatives of whatever it closes over."""
+    arrays, rest = eqx.partition(eqx.filter_closure_convert(function, *example), eqx.is_array)
+    return eqx.combine(jax.lax.stop_gradient(arrays), rest)
+
+
+def bracket_root(
+    increasing: Elementwise, guess: Float[Array, "..."], tolerance: float | None = None
+) -> Bracket:
+    """Close in on the root of each element of `increasing`, to relative width `tolerance`.
+
+    The search widens from `guess` until the sign changes, then takes secant steps through the two
+    newest points, and bisects whenever those leave the bracket or stop shrinking. NaN counts as
+    positive. The result has no derivatives: see `implicit`.
+    """
+    tolerance = 4 * epsilon() if tolerance is None else tolerance
+    top = largest() ** 0.9
+
+    def unfinished(bracket: Bracket) -> Array:
+        wide = bracket.low < bracket.high * (1 - tolerance)
+        return wide & (bracket.low < top) & (bracket.high > 1 / top) & (bracket.at_high != 0)
+
+    def step(state: tuple) -> tuple:
+        count, old, x, previous, at_previous, stride = state
+        value = increasing(x)
+        value = jnp.where(jnp.isnan(value), jnp.inf, value)
+        below, above = unfinished(old) & (value < 0), unfinished(old) & (value >= 0)
+        new = Bracket(
+            jnp.where(below, x, old.low),
+            jnp.where(above, x, old.high),
+            jnp.where(below, value, old.at_low),
+            jnp.where(above, value, old.at_high),
+        )
+        low, high = new.low, new.high
+        secant = x - value * ((x - previous) / (value - at_previous))
+        # Stepping at least the tolerance closes the far side of the bracket too.
+        nudge = jnp.where(value < 0, 0.5, -0.5) * tolerance * x
+        secant = jnp.where(jnp.abs(secant - x) < jnp.abs(nudge), x + nudge, secant)
+        trusted = (secant > low) & (secant < high) & (jnp.abs(secant - x) < stride / 2)
+        trusted &= new.crosses & (high < 16 * low)
+        middle = jnp.where(high > 4 * low, jnp.sqrt(low) * jnp.sqrt(high), (low + high) / 2)
+        growth = 2.0 ** jnp.minimum(1.5**count, by_precision(64.0, 8.0))
+        following = jnp.where(trusted, secant, middle)
+        following = jnp.where(jnp.isinf(high), low * growth, following)
+        following = jnp.where(low == 0, high / growth, following)
+        following = jnp.where(unfinished(new), following, x)
+        return count + 1, new, following, x, value, jnp.where(trusted, abs(x - previous), jnp.inf)
+
+    guess = jax.lax.stop_gradient(as_float(guess))
+    guess = jnp.where((guess > 0) & (guess < top), guess, 1.0)
+    increasing = without_derivatives(increasing, guess)
+    infinite = jnp.full_like(guess, jnp.inf)
+    start = Bracket(jnp.zeros_like(guess), infinite, -infinite, infinite)
+    return jax.lax.while_loop(
+        lambda state: (state[0] < 300) & jnp.any(unfinished(state[1])),
+        step,
+        (jnp.zeros((), float_type()), start, guess, guess, infinite, infinite),
+    )[1]
+
+
+def implicit(function: Elementwise, root: Float[Array, "..."]) -> Float[Array, "..."]:
+    """`root`, a known zero of `function`, with the derivatives that the equation implies."""
+
+    def solve_tangent(linear: Elementwise, right: Array) -> Array:
+        slope = linear(jnp.ones_like(right))
+        return right / jnp.where(slope == 0, jnp.inf, slope)
+
+    return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, solve_tangent)
+
+
+def first_true(
+    predicate: Callable[[Float[Array, "..."]], Bool[Array, "..."]], shape: tuple[int, ...]
+) -> Float[Array, "..."]:
+    """The least float x >= 0 at which a monotone `predicate` holds, or infinity.
+
+    It bisects the bit patterns, so it lands exactly on a jump.
+    """
+    bits, integer = by_precision((63, jnp.int64), (31, jnp.int32))
+    predicate = without_derivatives(predicate, jnp.zeros(shape, float_type()))
+
+    def halve(_: int, bounds: tuple[Array, Array]) -> tuple[Array, Array]:
+        low, high = bounds
+        middle = low + (high - low + 1) // 2
+        holds = predicate(jax.lax.bitcast_convert_type(middle, float_type()))
+        return jnp.where(holds, low, middle), jnp.where(holds, middle, high)
+
+    infinity = jax.lax.bitcast_convert_type(jnp.full(shape, jnp.inf, float_type()), integer)
+    found = jax.lax.fori_loop(0, bits, halve, (jnp.full(shape, -1, integer), infinity))[1]
+    return jax.lax.bitcast_convert_type(found, float_type())

@@ -1,0 +1,175 @@
+"""Special functions that keep their accuracy, and all their derivatives, at removable points."""
+
+import math
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import erfc, gammaln
+from jaxtyping import Array, ArrayLike, Float, Inexact
+
+from .precision import as_float, by_precision, largest
+
+_SERIES_RADIUS = 0.25
+
+
+def safe_log(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log(x), and -inf with a zero derivative for x <= 0."""
+    return jnp.where(x <= 0, -jnp.inf, jnp.log(jnp.where(x <= 0, 1.0, x)))
+
+
+def log1mexp(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log(1 - e^x) for x <= 0."""
+    far = x < -math.log(2)
+    return jnp.where(far, jnp.log1p(-jnp.exp(jnp.where(far, x, -1.0))), safe_log(-jnp.expm1(x)))
+
+
+def log_sum(
+    logs: Float[Array, "..."], weights: ArrayLike = 1.0, axis: int | None = None
+) -> Float[Array, "..."]:
+    """log(sum(weights * exp(logs))), safe to differentiate at zero weights and at -inf."""
+    present = jnp.where(jnp.asarray(weights) > 0, logs, -jnp.inf)
+    peak = jax.lax.stop_gradient(jnp.max(present, axis=axis, keepdims=True))
+    peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
+    terms = weights * capped_exp(logs - peak)
+    return safe_log(jnp.sum(terms, axis=axis)) + jnp.squeeze(peak, axis)
+
+
+def capped_exp(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """exp(x), held so far below overflow that sums and products with zero stay finite."""
+    return jnp.exp(jnp.minimum(x, math.log(largest()) / 2))
+
+
+def finite_product(factor: Float[Array, "..."], x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """factor * x for factor > 0, with a zero derivative where x is infinite."""
+    return jnp.where(jnp.isinf(x), x, factor * jnp.where(jnp.isinf(x), 0.0, x))
+
+
+def with_slope(x: Float[Array, "..."], slope: Float[Array, "..."]) -> Float[Array, "..."]:
+    """slope * x. Where the slope is infinite the value is 0 and only the derivative is infinite."""
+    infinite = jnp.isinf(slope)
+    big = jnp.where(infinite, largest(), 0.0)
+    step = (x - jax.lax.stop_gradient(x)) * big * jnp.where(slope < 0, -big, big)
+    return jnp.where(infinite, 0.0, slope) * x + step
+
+
+def _horner(coefficients: list[float], z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+    total = jnp.full_like(z, coefficients[-1])
+    for coefficient in coefficients[-2::-1]:
+        total = total * z + coefficient
+    return total
+
+
+def exp_remainder(z: Inexact[Array, "..."], order: int) -> Inexact[Array, "..."]:
+    """(e^z - 1)/z for order 1 and (e^z - 1 - z)/z^2 for order 2."""
+    small = jnp.abs(z) < _SERIES_RADIUS
+    terms = [1 / math.factorial(k + order) for k in range(by_precision(12, 6))]
+    far = jnp.where(small, 1.0, z)
+    direct = (jnp.exp(far) - 1) / far
+    if order == 2:
+        direct = (direct - 1) / far
+    return jnp.where(small, _horner(terms, jnp.where(small, z, 0.0)), direct)
+
+
+def log1p_ratio(z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+    """log(1 + z)/z."""
+    small = jnp.abs(z) < _SERIES_RADIUS
+    near, far = jnp.where(small, z, 0.0), jnp.where(small, 1.0, z)
+    # log(1 + z) = 2 artanh(z/(2 + z)), whose series converges fast.
+    terms = [2 / (2 * k + 1) for k in range(by_precision(10, 5))]
+    series = _horner(terms, (near / (2 + near)) ** 2) / (2 + near)
+    return jnp.where(small, series, jnp.log(1 + far) / far)
+
+
+def power_remainder(
+    z: Inexact[Array, "..."], power: ArrayLike, order: int
+) -> Inexact[Array, "..."]:
+    """What is left of (1 + z)^p after `order` terms of its series, divided by the next term.
+
+    Order 1 is ((1 + z)^p - 1)/(p z). Order 2 is ((1 + z)^p - 1 - p z)/(p (p - 1) z^2), which
+    is 1/2 at z = 0. Both are regular at p = 0.
+    """
+    ratio = log1p_ratio(z)
+    log = ratio * z
+    if order == 1:
+        return ratio * exp_remainder(power * log, 1)
+    both = exp_remainder(jnp.stack([power * log, log]), 2)
+    return ratio * (ratio * (power * both[0] - both[1])) / (as_float(power) - 1)
+
+
+def _log_gamma_side(a: ArrayLike, x: Float[Array, "..."], side: ArrayLike) -> Float[Array, "..."]:
+    """log of int t^(a-1) e^(-t) dt above x (side +1) or below it (side -1), less a log x - x.
+
+    With t = x e^(side w) the integrand is log-concave and falls from w = 0, provided that x >= a
+    above and x <= a below. A fixed rule, unlike a continued fraction, has derivatives of every
+    order in a.
+    """
+    a, x, side = (value[..., None] for value in jnp.broadcast_arrays(a, x, side))
+
+    def fall(w: Array) -> Array:
+        return x * jnp.expm1(side * w) - a * side * w
+
+    depth = by_precision(40.0, 20.0)
+    reach = jnp.where(side > 0, jnp.log1p(depth / x), depth / jnp.abs(a)) + jnp.sqrt(2 * depth / x)
+    for _ in range(3):  # Newton steps from above, to where the integrand is e^-depth
+        reach -= (fall(reach) - depth) / (side * (x * jnp.exp(side * reach) - a))
+    reach = jax.lax.stop_gradient(reach)
+    nodes, weights = np.polynomial.legendre.leggauss(by_precision(40, 20))
+    values = jnp.exp(-fall(reach * as_float((nodes + 1) / 2)))
+    return jnp.log(jnp.sum(values * as_float(weights / 2), axis=-1) * reach[..., 0])
+
+
+def log_gamma_survival(a: ArrayLike, x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log Q(a, x), the regularised upper incomplete gamma function, for a > 0 and x > 0."""
+    small = x < 1
+    near, far = jnp.where(small, x, 0.5), jnp.where(small, 1.0, x)
+    series = jnp.ones_like(near)
+    for k in range(by_precision(18, 10), 0, -1):
+        series = 1 + series * near / (a + k)
+    upper = far >= a
+    integral = _log_gamma_side(a, far, jnp.where(upper, 1.0, -1.0))
+    log_part = a * jnp.log(x) - x - gammaln(a) + jnp.where(small, jnp.log(series / a), integral)
+    is_tail = upper & ~small
+    return jnp.where(is_tail, log_part, log1mexp(jnp.where(is_tail, -1.0, log_part)))
+
+
+def log_upper_gamma(a: ArrayLike, x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log int_x^inf t^(a-1) e^(-t) dt, for a <= 1 (negative and zero included) and x > 0."""
+    far = jnp.where(x < 1, 1.0, x)
+    above = a * jnp.log(far) - far + _log_gamma_side(a, far, 1.0)
+    log = jnp.log(jnp.where(x < 1, x, 1.0))[..., None]
+    orders = np.arange(by_precision(19, 11))
+    signs = as_float([(-1) ** k / math.factorial(k) for k in orders.tolist()])
+    rest = -jnp.sum(signs * log * exp_remainder((a + as_float(orders)) * log, 1), axis=-1)
+    return above + jnp.log1p(rest * jnp.exp(-jnp.where(x < 1, above, 0.0)))
+
+
+def mills_ratio(
+    z: Float[Array, "..."], less_at: Float[Array, "..."] | None = None
+) -> Float[Array, "..."]:
+    """M(z) = P(N > z)/density(z) for z >= 0, or M(z) - M(z + less_at) without cancellation.
+
+    Both come from M(z) = int_0^inf exp(-z t - t^2/2) dt.
+    """
+    depth = by_precision(40.0, 20.0)
+    reach = jax.lax.stop_gradient(2 * depth / (z + jnp.hypot(z, math.sqrt(2 * depth))))
+    nodes, weights = np.polynomial.legendre.leggauss(by_precision(32, 16))
+    t = reach[..., None] * as_float((nodes + 1) / 2)
+    terms = jnp.exp(-t * (z[..., None] + t / 2)) * as_float(weights / 2)
+    whole = reach * jnp.sum(terms, axis=-1)
+    if less_at is None:
+        return whole
+    close = reach * jnp.sum(terms * -jnp.expm1(-less_at[..., None] * t), axis=-1)
+    return jnp.where(less_at * reach < 10, close, whole - mills_ratio(z + less_at))
+
+
+def log_normal_survival(z: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log P(N > z) for a standard normal N, to full precision in both tails."""
+    switch = by_precision(30.0, 10.0)
+    distant, negative = z > switch, z < 0
+    tail = erfc(jnp.where(distant, 0.0, jnp.where(negative, -z, z)) / math.sqrt(2)) / 2
+    far = jnp.where(distant, z, switch)
+    series = _horner([1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0], 1 / far**2)
+    inner = jnp.where(distant, series / (far * math.sqrt(2 * math.pi)), tail)
+    positive = jnp.log(jnp.where(negative, 1.0, inner)) - jnp.where(distant, far**2 / 2, 0.0)
+    return jnp.where(negative, jnp.log1p(-tail), positive)

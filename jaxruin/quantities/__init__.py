@@ -1,0 +1,1 @@
+"""The questions a model answers, one to a file."""

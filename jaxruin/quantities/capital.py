@@ -1,0 +1,125 @@
+"""The capital or the premium that holds ruin to a target probability."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool
+
+from ..models.base import AbstractLevyModel, require_model
+from ..numerics.entry import Graded, broadcast_map, verb
+from ..numerics.parameters import NUMBER, PROBABILITY, Domain, Scalar
+from ..numerics.precision import as_float, by_precision
+from ..numerics.roots import bracket_root, implicit
+from ..numerics.scaled import Scaled
+from ..scale.edges import w_at_zero
+from ..scale.methods import Method, route_for
+from ..scale.route import Points
+from .ruin import ultimate_ruin
+
+_BELOW_ONE = Domain("in [0, 1)", lambda x: (x >= 0) & (x < 1))
+
+
+def _solve_for_target(
+    ruin: Callable[[Points], Scaled],
+    probability: Points,
+    guess: Points,
+    solvable: Bool[Array, " points"],
+    otherwise: Points,
+    accuracy: float,
+) -> Graded:
+    """Where `solvable`, the positive point at which a falling `ruin` equals `probability`."""
+    target = jnp.log(jnp.where(solvable, probability, 0.5))
+    guess = jax.lax.stop_gradient(jnp.where((guess > 0) & (guess < jnp.inf), guess, 1.0))
+
+    def excess(x: Points) -> Points:
+        return jnp.where(solvable, target - ruin(x).log, x - guess)
+
+    bracket = bracket_root(excess, guess, by_precision(1e-11, 1e-5))
+    found = solvable & bracket.crosses
+    root = implicit(excess, jnp.where(found, bracket.root, guess))
+    # An error in the probability moves the root by that error over the slope.
+    frozen = jax.lax.stop_gradient(root)
+    nearby = jax.lax.stop_gradient(jax.lax.map(ruin, frozen * as_float([[1.0], [1.01]])))
+    elasticity = jnp.abs(nearby.log[1] - nearby.log[0]) / 0.01
+    error = jnp.where(found, nearby.relative_error[0], 0.0)
+    return Graded(
+        jnp.where(found, root, jnp.where(solvable, bracket.root, otherwise)),
+        jnp.where(found, frozen * error / elasticity, 0.0),
+        (error > accuracy) | (solvable & ~found & (bracket.root < jnp.inf)),
+    )
+
+
+def _guess_spread(model: AbstractLevyModel, probability: Points) -> Points:
+    """Drift times capital at which the diffusion approximation meets the target."""
+    return -jnp.log(jax.lax.stop_gradient(probability)) * model.variance / 2
+
+
+@verb(probability=PROBABILITY)
+def required_capital(
+    model: AbstractLevyModel, probability: ArrayLike, *, method: Method = None
+) -> Graded:
+    r"""The least capital $u \ge 0$ with $\psi(u) \le$ `probability`.
+
+    It is 0 if no capital is needed, and infinite if the drift is not positive.
+
+    Example:
+        >>> claims = jxr.claims.Gamma(shape=2.5, rate=2.5)
+        >>> model = jxr.CramerLundberg(premium=1.2, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.required_capital(model, 0.005):.6f}")
+        21.050253
+    """
+    route = route_for("required_capital", model, method)
+    drift = route.exponent.drift
+    w = w_at_zero(model, as_float(0.0))[0]
+    without_capital = jnp.where(drift > 0, 1 - route.exponent.undiscounted().killing * w, 1.0)
+
+    def graded(probability: Points) -> Graded:
+        needed = probability < without_capital
+        return _solve_for_target(
+            lambda u: ultimate_ruin(route, u),
+            probability,
+            _guess_spread(model, probability) / drift,
+            needed & (drift > 0) & (probability > 0),
+            jnp.where(needed, jnp.inf, 0.0),
+            route.accuracy,
+        )
+
+    return broadcast_map(graded, as_float(probability))
+
+
+@verb(u=NUMBER, probability=_BELOW_ONE)
+def required_premium(
+    model: AbstractLevyModel, u: ArrayLike, probability: ArrayLike, *, method: Method = None
+) -> Graded:
+    r"""The least premium rate with $\psi(u) \le$ `probability`; the model's own is ignored.
+
+    It is infinite where no premium is enough: below zero capital, at zero capital under a
+    perturbation, or with claims of infinite mean.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(loading=0.1, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.required_premium(model, 0.0, 0.25):.6f}")  # psi(0) = 1/premium
+        4.000000
+    """
+    require_model("required_premium", model)
+    parts, accuracy = model._parts(), route_for("required_premium", model, method).accuracy
+    cost = as_float(0.0) if parts is None or parts.claims is None else parts.claims.mean
+    can_start_at_zero = w_at_zero(model, as_float(0.0))[0] > 0
+
+    def graded(_: Points, u: Scalar, probability: Scalar) -> Graded:
+        solvable = ((u > 0) | ((u == 0) & can_start_at_zero)) & (u < jnp.inf)
+        solvable &= (probability > 0) & (cost < jnp.inf)
+
+        def ruin(drift: Points) -> Scaled:
+            route = route_for("required_premium", model._with_drift(drift[0]), method)
+            return ultimate_ruin(route, jnp.where(solvable, u, -1.0)[None])
+
+        guess = _guess_spread(model, probability[None]) / jax.lax.stop_gradient(u)
+        guess = jnp.where(guess < jnp.inf, guess, cost)
+        otherwise = jnp.where(u == jnp.inf, 0.0, jnp.inf)[None]
+        drift = _solve_for_target(ruin, probability[None], guess, solvable[None], otherwise, accuracy)
+        return drift._replace(value=drift.value + cost)
+
+    return broadcast_map(graded, as_float(0.0), as_float(u), as_float(probability))

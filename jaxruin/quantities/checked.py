@@ -1,0 +1,83 @@
+"""A result together with an estimate of its error."""
+
+import inspect
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..numerics.entry import AccuracyWarning
+from ..numerics.inversion import FourierSeries, invert_laplace
+from ..numerics.parameters import Parameterised
+from ..numerics.precision import epsilon
+from ..scale.methods import Refined
+
+
+class Estimate(NamedTuple):
+    """A `value`, and the size of its absolute `error`."""
+
+    value: Float[Array, "..."]
+    error: Float[Array, "..."]
+
+
+def _jostle(arguments: Any) -> Any:
+    """Move each parameter by a few roundings, neighbours in opposite directions."""
+
+    def moved(node: Any) -> Any:
+        if not isinstance(node, Parameterised):
+            return node
+        leaves, structure = jax.tree.flatten(node)
+        return structure.unflatten(
+            leaf * (1 + (-1) ** i * (i + 2) * epsilon()) if eqx.is_inexact_array(leaf) else leaf
+            for i, leaf in enumerate(leaves)
+        )
+
+    return jax.tree.map(moved, arguments, is_leaf=lambda node: isinstance(node, Parameterised))
+
+
+def checked(verb: Callable[..., Any], *args: Any, **kwargs: Any) -> Estimate:
+    """Call `verb(*args, **kwargs)`, and estimate the absolute error of its result.
+
+    The estimate adds the method's own account of its truncation and rounding, four times the change
+    under a method with four times the nodes, and four times the change when the model's parameters
+    move by a few roundings. It errs on the high side but is no proof: for that see `ruin_bounds`.
+
+    Args:
+        verb: A deterministic verb, or any function that passes a `method` keyword on to verbs.
+        *args: Its arguments.
+        **kwargs: Its keyword arguments.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> value, error = jxr.checked(jxr.ruin_probability, model, 2.0)
+        >>> bool(abs(value - jnp.exp(-2.0)) <= error < 1e-13)
+        True
+    """
+    parameters = inspect.signature(verb).parameters.values()
+    if not any(p.name == "method" or p.kind is p.VAR_KEYWORD for p in parameters):
+        raise TypeError(
+            f"checked: {getattr(verb, '__name__', verb)} takes no `method` keyword, so it cannot "
+            "be refined. Pass a verb such as jaxruin.ruin_probability."
+        )
+    method = kwargs.get("method")
+    finer = (method or FourierSeries())._refined() if verb is invert_laplace else Refined(method)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        graded = getattr(verb, "graded", None)
+        value, own = graded(*args, **kwargs)[:2] if graded else (verb(*args, **kwargs), None)
+        refined = verb(*args, **{**kwargs, "method": finer})
+        moved_args, moved_kwargs = _jostle((args, kwargs))
+        jostled = verb(*moved_args, **moved_kwargs)
+    own = jax.tree.map(jnp.zeros_like, value) if own is None else own
+    return Estimate(value, jax.tree.map(_combine, value, own, refined, jostled))
+
+
+@jax.jit
+def _combine(value: Array, own: Array, *others: Array) -> Array:
+    changes = sum(jnp.where(other == value, 0.0, jnp.abs(other - value)) for other in others)
+    rounding = jnp.where(jnp.isinf(value), 0.0, own + 16 * epsilon() * jnp.abs(value))
+    return jax.lax.stop_gradient(4 * changes + rounding)

@@ -1,0 +1,114 @@
+"""A model's Laplace exponent in the forms that avoid cancellation, and its real roots."""
+
+import functools
+from typing import NamedTuple
+
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from ..claims.tail import Tail, TailRule
+from ..models.base import AbstractLevyModel
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_float
+from ..numerics.roots import bracket_root, implicit
+from ..numerics.special import with_slope
+
+
+class Factor(NamedTuple):
+    """kappa(s) - q = (s - phi) D(s), where the ladder exponent D has D(0) = killing."""
+
+    q: Scalar
+    phi: Scalar
+    killing: Scalar
+
+
+class Exponent:
+    """kappa(s)/s, split into the claims' share and the rest. Built once for each traced call."""
+
+    def __init__(self, model: AbstractLevyModel) -> None:
+        self.model = model
+        self.parts = model._parts()
+        self.drift = as_float(model.drift)
+        self.claims = None if self.parts is None else self.parts.claims
+        self.law = None if self.parts is None else self.parts.law
+        self.diffusivity = None if self.parts is None else self.parts.diffusivity
+        self.is_closed = self.law is None or self.law._has_closed_transform
+        self.premium = as_float(0.0) if self.parts is None else self.parts.premium
+        self.intensity = as_float(0.0) if self.parts is None else self.parts.intensity
+        if not self.is_closed:
+            # Made now, outside any loop, so that root searches do not repeat it.
+            self._rule: TailRule = self.tail.rule()
+
+    @functools.cached_property
+    def tail(self) -> Tail:
+        assert self.law is not None
+        return self.law._tail()
+
+    def rest(self, s: Array) -> Array:
+        """The share of kappa(s)/s that is due to neither the premium nor the claims."""
+        if self.parts is None:
+            safe = jnp.where(s == 0, 1.0, s)
+            return jnp.where(s == 0, self.drift, self.model.laplace_exponent(safe) / safe)
+        perturbation = self.parts.perturbation
+        return jnp.zeros_like(s) if perturbation is None else perturbation._quotient(s)
+
+    def claims_share(self, s: Array) -> Array:
+        """The claims' share of kappa(s)/s, up to a constant that `quotient` restores."""
+        if self.claims is None:
+            return jnp.zeros_like(s)
+        if self.is_closed:
+            return s * self.claims._stop_loss_transform(s)
+        return -self.claims._tail_transform(s)
+
+    def quotient(self, s: Array) -> Array:
+        """kappa(s)/s, and the drift at 0."""
+        if self.parts is None:
+            return self.rest(s)
+        if self.is_closed or jnp.iscomplexobj(s):
+            start = self.drift if self.is_closed else self.premium
+            return start + self.claims_share(s) + self.rest(s)
+        # Measured from the drift unless that is far below zero, perhaps infinitely far.
+        from_drift = self.drift > -jnp.abs(self.premium)
+        near = jnp.where(from_drift, self.drift, 0.0) + self.intensity * self._rule.discount_lost(s)
+        far = self.premium - self.intensity * self._rule.discounted(s)
+        return jnp.where(from_drift, near, far) + self.rest(s)
+
+    def factor(self, q: Scalar) -> Factor:
+        at_zero = (q == 0) & (self.drift >= 0)
+        positive_q = jnp.where(q > 0, q, 0.0)
+        bracket = bracket_root(
+            lambda s: jnp.where(at_zero, s - 1, self.quotient(s) - positive_q / s),
+            positive_q / jnp.abs(self.drift),
+        )
+        root = jnp.where(at_zero, 0.0, bracket.root)
+        phi = implicit(lambda s: s * self.quotient(s) - q, root)
+        double_root = at_zero & (self.drift == 0)
+        phi += with_slope(q, jnp.where(double_root, jnp.inf, 0.0))
+        phi = jnp.where(at_zero | bracket.crosses, phi, jnp.nan)
+        killing = jnp.where(at_zero, self.quotient(phi), q / jnp.where(at_zero, 1.0, phi))
+        return Factor(q, phi, killing)
+
+    def undiscounted(self) -> Factor:
+        """The factor at q = 0 for a positive drift; otherwise a finite stand-in to be discarded."""
+        zero = as_float(0.0)
+        return Factor(zero, zero, jnp.where(self.drift > 0, self.drift, 1.0))
+
+    def decay_rate(self, factor: Factor) -> tuple[Scalar, Bool[Array, ""]]:
+        """The rate at which ruin fades with capital, and whether it solves kappa(-rate) = q.
+
+        Without such a root it is the tail rate of the jumps.
+        """
+        limit = as_float(self.model.tail_rate)
+        idle = (limit == 0) | ((factor.q == 0) & (self.drift <= 0))
+
+        def excess(rate: Array) -> Array:
+            return -self.quotient(-rate) - factor.q / rate
+
+        bracket = bracket_root(
+            lambda r: jnp.where(idle, r - 1, jnp.where(r < limit, excess(r), jnp.inf)), limit / 2
+        )
+        is_root = bracket.crosses & ~idle
+        # Without a root the equation is evaluated right of zero, where it is always finite.
+        root = implicit(excess, jnp.where(is_root, bracket.root, -1.0))
+        edge = jnp.where(idle | jnp.isinf(limit), 0.0, limit)
+        return jnp.where(is_root, root, edge), is_root

@@ -1,0 +1,222 @@
+"""Phi, the adjustment coefficient, and the scale functions W and Z."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..models.base import AbstractLevyModel, require_model
+from ..numerics.entry import Graded, broadcast_map, entry, verb
+from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar, is_traced
+from ..numerics.precision import as_float, epsilon
+from ..numerics.scaled import Scaled
+from ..numerics.special import finite_product
+from .edges import on_whole_line, w_at_zero
+from .exponent import Exponent
+from .methods import Method, route_for
+from .route import Points, Route
+
+
+@entry(q=NONNEGATIVE)
+def phi(model: AbstractLevyModel, q: ArrayLike, *, method: Method = None) -> Float[Array, "..."]:
+    r"""$\Phi(q)$, the largest root of $\kappa(s) = q$. Every `method` gives the same root.
+
+    Example:
+        >>> print(f"{jxr.phi(jxr.BrownianMotion(drift=0.5, sigma=1.0), 1.0):.9f}")
+        1.000000000
+    """
+    require_model("phi", model)
+    exponent = Exponent(model)
+    return jnp.vectorize(lambda q: exponent.factor(q).phi)(q)
+
+
+@entry()
+def _lundberg_root(model: AbstractLevyModel) -> tuple[Scalar, Bool[Array, ""]]:
+    exponent = Exponent(model)
+    rate, is_root = exponent.decay_rate(exponent.undiscounted())
+    return rate * jnp.where(is_root, 1.0, jnp.nan), is_root
+
+
+def adjustment_coefficient(model: AbstractLevyModel, *, method: Method = None) -> Scalar:
+    r"""$R > 0$ with $\kappa(-R) = 0$, so that $\psi(u) \le e^{-Ru}$.
+
+    Every `method` gives the same root.
+
+    Raises:
+        ValueError: if there is no such root, saying why. A traced model gives NaN instead.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.25, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.adjustment_coefficient(model):.9f}")
+        0.200000000
+    """
+    require_model("adjustment_coefficient", model)
+    rate, is_root = _lundberg_root(model)
+    if is_traced((model, is_root)) or np.asarray(is_root):
+        return rate
+    drift, limit = float(model.drift), float(model.tail_rate)
+    if drift <= 0:
+        reason = f"the drift is {drift:g}, so ruin is certain. Raise the premium"
+    elif limit == 0:
+        reason = "the jumps are heavy-tailed: E exp(r X) is infinite for every r > 0"
+    elif limit == np.inf:
+        reason = "the surplus never falls"
+    else:
+        reason = f"kappa(-r) is still negative at the tail rate {limit:g}, where it ends"
+    raise ValueError(
+        f"There is no adjustment coefficient: {reason}. ruin_probability does not need one. (A law "
+        "or model of your own can declare its tail_rate in place of the numerical estimate.)"
+    )
+
+
+def _w(route: Route, x: Points, q: Scalar) -> Scaled:
+    drift = route.exponent.drift
+    levels_off = (q == 0) & (drift > 0)
+    return on_whole_line(
+        lambda x: route.w(x, q),
+        x,
+        below=0.0,
+        at_zero=w_at_zero(route.exponent.model, q),
+        at_infinity=jnp.where(levels_off, 1 / jnp.where(levels_off, drift, 1.0), jnp.inf),
+    )
+
+
+def _w_derivative(route: Route, x: Points, q: Scalar, order: int) -> tuple[Scaled, ArrayLike]:
+    """W' or W'', and how far the stated accuracy relaxes where W'' passes through zero."""
+    exponent = route.exponent
+    factor = exponent.factor(q)
+    slack: list[ArrayLike] = [1.0]
+
+    def grown(part: Scaled, lower: Scaled) -> Scaled:
+        """part + Phi lower. Both terms of W' are positive, so its far tail keeps its digits."""
+        return part.plus(lower.times(factor.phi))
+
+    def interior(x: Points) -> Scaled:
+        if order == 1:
+            return grown(route.ladder_density(x, factor), route.w(x, q))
+        density, change = jax.jvp(
+            lambda x: route.ladder_density(x, factor), (x,), (jnp.ones_like(x),)
+        )
+        safe = jnp.where(x > 0, x, 1.0)
+        slope = change.mantissa + density.mantissa * change.exponent
+        error = density.error * (32 / safe + jnp.abs(change.exponent))
+        first = grown(density, route.w(x, q))
+        second = grown(Scaled(slope, density.exponent, error), first)
+        slack[0] = 100 * (1 + jnp.exp(first.log - second.exponent) / safe / abs(second.mantissa))
+        return second
+
+    flat = (q == 0) & (exponent.drift >= 0)
+    limit = 0.0
+    if order == 1:
+        variance = as_float(exponent.model.variance)
+        critical = (exponent.drift == 0) & jnp.isfinite(variance)
+        limit = jnp.where(critical, 2 / jnp.where(critical, variance, 1.0), 0.0)
+    result = on_whole_line(
+        interior,
+        x,
+        below=0.0,
+        at_zero=w_at_zero(exponent.model, q)[order:],
+        at_infinity=jnp.where(flat, limit, jnp.inf),
+    )
+    return result, slack[0]
+
+
+@verb(x=NUMBER, q=NONNEGATIVE)
+def scale_w(
+    model: AbstractLevyModel,
+    x: ArrayLike,
+    *,
+    q: ArrayLike = 0.0,
+    derivative: int = 0,
+    method: Method = None,
+) -> Graded:
+    r"""The scale function $W^{(q)}$, or its first or second right derivative in $x$.
+
+    It is 0 below 0, and $\int_0^\infty e^{-sx} W^{(q)}(x)\,dx = 1/(\kappa(s) - q)$.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.0, sigma=2**0.5)
+        >>> print(f"{jxr.scale_w(model, 1.0, q=1.0):.9f}")  # sinh(1)
+        1.175201194
+    """
+    if not isinstance(derivative, int) or derivative not in (0, 1, 2):
+        raise ValueError(f"scale_w: derivative must be 0, 1 or 2, got {derivative!r}.")
+    route = route_for("scale_w", model, method)
+
+    def graded(x: Points, q: Scalar) -> Graded:
+        if derivative == 0:
+            return route.grade(_w(route, x, q))
+        return route.grade(*_w_derivative(route, x, q, derivative))
+
+    return broadcast_map(graded, as_float(x), as_float(q))
+
+
+def grade_log(route: Route, result: Scaled) -> Graded:
+    """A logarithm is judged by its own relative error, once it is large."""
+    value, error = result.log, result.relative_error
+    size = jax.lax.stop_gradient(jnp.where(jnp.isfinite(value), jnp.abs(value), 0.0))
+    return Graded(value, error + epsilon() * size, error > route.accuracy * jnp.maximum(size, 1))
+
+
+@verb(x=NUMBER, q=NONNEGATIVE)
+def log_scale_w(
+    model: AbstractLevyModel, x: ArrayLike, *, q: ArrayLike = 0.0, method: Method = None
+) -> Graded:
+    r"""$\log W^{(q)}(x)$, finite long after $W^{(q)}$ has overflowed.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.0, sigma=2**0.5)
+        >>> print(f"{jxr.log_scale_w(model, 1000.0, q=1.0):.6f}")  # 1000 - log(2)
+        999.306853
+    """
+    route = route_for("log_scale_w", model, method)
+    return broadcast_map(lambda x, q: grade_log(route, _w(route, x, q)), as_float(x), as_float(q))
+
+
+def _z(route: Route, x: Points, q: Scalar, theta: Scalar) -> Scaled:
+    exponent = route.exponent
+    quotient = exponent.quotient(theta)
+    shortfall = q - theta * jnp.where(jnp.isinf(quotient), 0.0, quotient)
+    w, w_slope, _ = w_at_zero(exponent.model, q)
+    slope = theta + shortfall * w
+    levels_off = (q == 0) & (exponent.drift > 0)
+    limit = jnp.where(levels_off, quotient / jnp.where(levels_off, exponent.drift, 1.0), jnp.inf)
+    return on_whole_line(
+        lambda x: route.z_excess(x, q, theta).plus(Scaled.exact(jnp.ones_like(x))),
+        x,
+        below=1.0,
+        at_zero=[as_float(1.0), slope, theta * slope + finite_product(shortfall, w_slope)],
+        at_infinity=jnp.where((q == 0) & (theta == 0), 1.0, limit),
+    )
+
+
+@verb(x=NUMBER, q=NONNEGATIVE, theta=NONNEGATIVE)
+def scale_z(
+    model: AbstractLevyModel,
+    x: ArrayLike,
+    *,
+    q: ArrayLike = 0.0,
+    theta: ArrayLike = 0.0,
+    method: Method = None,
+) -> Graded:
+    r"""The second scale function, $Z^{(q)}(x) = 1 + q\int_0^x W^{(q)}$ for $\theta = 0$.
+
+    $$Z^{(q)}(x, \theta) = e^{\theta x}\Big(1 - (\kappa(\theta) - q)
+    \int_0^x e^{-\theta y} W^{(q)}(y)\,dy\Big).$$
+
+    Below zero this is $e^{\theta x}$.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.0, sigma=2**0.5)
+        >>> print(f"{jxr.scale_z(model, 1.0, q=1.0):.9f}")  # cosh(1)
+        1.543080635
+    """
+    route = route_for("scale_z", model, method)
+
+    def graded(x: Points, q: Scalar, theta: Scalar) -> Graded:
+        depth = jnp.where((x < 0) & jnp.isfinite(x), x, 0.0)
+        fall = jnp.where((x == -jnp.inf) & (theta > 0), -jnp.inf, theta * depth)
+        return route.grade(_z(route, x, q, theta).times(exponent=fall))
+
+    return broadcast_map(graded, as_float(x), as_float(q), as_float(theta))

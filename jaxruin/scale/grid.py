@@ -1,0 +1,250 @@
+"""The route for any claim law: solve the renewal equation on a grid, by damped FFT.
+
+Up to a level x, every quantity depends on the claims only through their survival function below x
+and one integral above it. So each octave of x gets a grid of its own, on which the survival
+function is integrated between its breakpoints and transformed by FFT.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax.scipy.special import erfc
+from jaxtyping import Array, ArrayLike, Float
+
+from ..claims.tail import Tail
+from ..numerics.bands import over_bands
+from ..numerics.line import PERIODS, Cells, Line
+from ..numerics.parameters import Scalar
+from ..numerics.precision import LOG_ZERO, as_float, by_precision
+from ..numerics.quadrature import mesh, panels, panels_between
+from ..numerics.roots import without_derivatives
+from ..numerics.scaled import Scaled
+from ..numerics.special import capped_exp, safe_log
+from .exponent import Exponent, Factor
+from .route import Points
+from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
+
+# In units of a band's top: where the grid ends, and where claims pass from small to big.
+_END, _CUT, _CUT_WIDTH = 1.125, 0.38, 0.02
+
+
+class _Measure(NamedTuple):
+    """A share of the claim measure's tail: masses `weights * exp(logs)` at `nodes`."""
+
+    nodes: Float[Array, "panels order"]
+    weights: Float[Array, "panels order"]
+    logs: Float[Array, "panels order"]
+    end: Scalar
+
+    def damped(self, rate: Scalar) -> Float[Array, "panels order"]:
+        return self.weights * capped_exp(self.logs - rate * self.nodes)
+
+    def difference(self, first: Scalar, second: Scalar) -> Scalar:
+        """T(first) - T(second), for T the transform of the masses, without cancellation."""
+        rising = first <= second
+        lower, gap = jnp.where(rising, first, second), jnp.where(rising, 1, -1) * (second - first)
+        total = jnp.sum(self.damped(lower) * -jnp.expm1(-gap * self.nodes))
+        return jnp.where(rising, total, -total)
+
+    def at(self, abscissa: Scalar, cells: Cells | None = None) -> "_Transform":
+        """The transform on the line through `abscissa`, or without `cells` at that point alone."""
+        masses = self.damped(abscissa)
+        if cells is None:
+            return _Transform(self, abscissa, jnp.sum(masses), as_float(0.0))
+        total, drop = cells.transform(masses)
+        return _Transform(self, abscissa, total - drop, drop)
+
+
+class _Transform(NamedTuple):
+    """T(s) and T(abscissa) - T(s) for a `_Measure`."""
+
+    measure: _Measure
+    abscissa: Scalar
+    tail: Array
+    drop: Array
+
+    def ladder(self, s: Array, rate: Scalar, log_beyond: ArrayLike = -np.inf) -> Array:
+        """(T(rate) - T(s))/(s - rate), counting a further mass exp(`log_beyond`) at the end."""
+        end = self.measure.end
+        at_rate = capped_exp(log_beyond - rate * end)
+        at_s = capped_exp(log_beyond - self.abscissa * end) * jnp.exp((self.abscissa - s) * end)
+        difference = self.measure.difference(rate, self.abscissa) + self.drop + (at_rate - at_s)
+        return difference / (s - rate)
+
+
+class _Band:
+    """The claim measure's tail on the grid that serves the points in (top/2, top]."""
+
+    def __init__(self, tail: Tail, intensity: Scalar, top: Scalar, cells: int) -> None:
+        self.tail, self.intensity, self.top = tail, intensity, top
+        self.size, self.end = PERIODS * cells, _END * top
+        uniform = top * as_float(np.arange(1, round(_END * cells)) / cells)
+        self.edges = mesh(as_float(0.0), self.end, uniform, tail.points)
+        rule = panels(self.edges)
+        self.cells = Cells.of(rule, top, self.size)
+        logs = tail.log_survival(rule.nodes)
+        self.measure = _Measure(rule.nodes, intensity * rule.weights, logs, self.end)
+
+    def log_beyond(self, rate: Scalar) -> Scalar:
+        """log of the tail's integral past the grid, discounted to its end."""
+        log = self.tail.log_integral_from(self.end, rate)
+        # Only an undiscounted infinite mean diverges, and no result that is kept depends on it.
+        return jnp.where(log == jnp.inf, -jnp.inf, log) + jnp.log(self.intensity)
+
+    def log_level(self, fraction: float) -> Scalar:
+        log = self.tail.log_survival(fraction * self.top)
+        return jax.lax.stop_gradient(jnp.maximum(log, LOG_ZERO))
+
+    def split(self) -> tuple[_Measure, _Measure]:
+        """Small and big claims, parted smoothly below the band so that neither gains a kink."""
+        z = (self.measure.nodes / self.top - _CUT) / _CUT_WIDTH
+        lesser = jnp.where(jnp.abs(z) < 6, erfc(jnp.abs(z)) / 2, 0.0)
+        shares = jnp.where(z > 0, lesser, 1 - lesser), jnp.where(z > 0, 1 - lesser, lesser)
+        small, big = (self.measure._replace(logs=self.measure.logs + safe_log(s)) for s in shares)
+        return small, big
+
+    def kink_terms(self, kinks: Kinks, x: Points) -> Scaled:
+        level = self.log_level(0.5)
+
+        def relative(logs: Array) -> Array:
+            return jnp.exp(jnp.where(logs > level + 1, 0.0, logs - level))
+
+        in_panels = jnp.sum(self.measure.weights * relative(self.measure.logs), axis=1)
+        beyond = jnp.append(jnp.cumsum(in_panels[::-1])[::-1], 0.0)
+        following = jnp.searchsorted(self.edges, x, side="right")
+        partial = panels_between(x, self.edges[following])
+        within = jnp.sum(partial.weights * relative(self.tail.log_survival(partial.nodes)), axis=1)
+        stop_loss = beyond[following] + self.intensity * within
+        tail = self.intensity * relative(self.tail.log_survival(x))
+        return Scaled.exact(kinks.tail * tail + kinks.stop_loss * stop_loss, level)
+
+
+def _kink_transform(kinks: Kinks | None, transform: _Transform, s: Array) -> ArrayLike:
+    if kinks is None:
+        return 0.0
+    return kinks.tail * transform.tail + kinks.stop_loss * transform.ladder(s, as_float(0.0))
+
+
+def _largest_tilt(admits: Callable[[Array], Array], ceiling: Array, top: Scalar) -> Array:
+    """The largest rates up to `ceiling` that `admits` accepts, to within a fraction of 1/top."""
+    admits = without_derivatives(admits, ceiling)
+
+    def halve(bounds: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        count, low, high = bounds
+        middle = jnp.where(high > 4 * low + 8, jnp.sqrt((low + 1) * high), (low + high) / 2)
+        accepted = admits(middle / top)
+        return count + 1, jnp.where(accepted, middle, low), jnp.where(accepted, high, middle)
+
+    high = jnp.minimum(jax.lax.stop_gradient(ceiling) * top, by_precision(1e9, 1e5))
+    return jax.lax.while_loop(
+        lambda bounds: (bounds[0] < 48) & jnp.any(bounds[2] - bounds[1] > 0.25),
+        halve,
+        (jnp.int32(0), jnp.zeros_like(high), high),
+    )[1] / top
+
+
+class GridRoute(SpectralRoute):
+    def __init__(self, exponent: Exponent, cells: int) -> None:
+        assert exponent.law is not None
+        self.has_kinks = not exponent.law._is_smooth
+        super().__init__(exponent, 1e-6 if self.has_kinks else 1e-8)
+        self.cells, self.tail = cells, exponent.tail
+
+    def _over_bands(
+        self, solve: Callable[[_Band, Points, Kinks | None], Scaled], x: Points, kinks: Kinks | None
+    ) -> Scaled:
+        diffusivity, premium = self.exponent.diffusivity, self.exponent.premium
+
+        def in_band(top: Scalar, points: Points) -> Scaled:
+            band = _Band(self.tail, self.exponent.intensity, top, self.cells)
+            if kinks is None or diffusivity is None or not self.has_kinks:
+                return solve(band, points, None)
+            # A Brownian part rounds each kink off. Once the grid can see that, none is left.
+            sharp = diffusivity * 4 * self.cells < premium * top
+            # On a grid far coarser than the claims, a second-order term only adds rounding error.
+            resolved = jnp.abs(kinks.stop_loss) * top < self.cells * jnp.abs(kinks.tail)
+            resolved |= jnp.asarray(kinks.tail) == 0
+            used = Kinks(sharp * kinks.tail, (sharp & resolved) * kinks.stop_loss)
+            return solve(band, points, used).plus(band.kink_terms(used, points))
+
+        return over_bands(in_band, x, self.tail.scale)
+
+    def _invert_growing(
+        self, transform: GrowingTransform, x: Points, phi: Scalar, kinks: Kinks | None
+    ) -> Scaled:
+        def solve(band: _Band, points: Points, kinks: Kinks | None) -> Scaled:
+            line = Line(band.top, phi, band.size)
+            s, abscissa = line.nodes, line.abscissa
+            claims = band.measure.at(abscissa, band.cells)
+
+            def ladder(rate: Scalar) -> Array:
+                return claims.ladder(s, rate, band.log_beyond(rate)) + self._rest_ladder(s, rate)
+
+            quotient = self.exponent.quotient(abscissa) + (s - abscissa) * ladder(abscissa)
+            values = transform(s, quotient, ladder) - _kink_transform(kinks, claims, s)
+            return line.invert(values, points)
+
+        return self._over_bands(solve, x, kinks)
+
+    def _invert_decaying(
+        self, numerator: Numerator, x: Points, factor: Factor, kinks: Kinks | None
+    ) -> Scaled:
+        """Invert the paths with and without a big ladder step separately, each under its own tilt.
+
+        A heavy tail has no one rate of decay. Without big steps there is an adjustment coefficient,
+        and with one the result follows the claims' own tail; so each part can be made of order 1.
+        """
+        phi, parts = factor.phi, self.exponent.parts
+        assert parts is not None
+        limit = jnp.inf if parts.perturbation is None else parts.perturbation.tail_rate
+
+        def solve(band: _Band, points: Points, kinks: Kinks | None) -> Scaled:
+            small, big = band.split()
+            log_beyond = band.log_beyond(phi)
+            killing = factor.killing + jnp.sum(big.damped(phi))
+            killing += capped_exp(log_beyond - phi * band.end)
+
+            def small_steps(s: Array, transform: _Transform) -> tuple[Ladder, Array]:
+                claims, rest = transform.ladder(s, phi), self._rest_ladder(s, phi)
+                jumps, free = transform.tail - phi * claims, self._free(s, factor, rest)
+                return Ladder(s, jumps, claims, rest, 1.0, free), killing + s * (claims + rest)
+
+            def admits(tilts: Array) -> Array:
+                def remaining(s: Scalar) -> tuple[Scalar, Scalar]:
+                    transform = big.at(s)
+                    jumps = transform.tail - phi * transform.ladder(s, phi, log_beyond)
+                    return small_steps(s, small.at(s))[1], jumps
+
+                exponents, jumps = jax.vmap(remaining)(-tilts)
+                return (exponents > 0) & (exponents > jumps * as_float([0, 1]))
+
+            near = band.log_level(_CUT)
+            chord = jnp.where(near > LOG_ZERO, near - band.log_level(_END), jnp.inf)
+            ceiling = jnp.stack([as_float(jnp.inf), chord / (band.end - _CUT * band.top)])
+            tilts = _largest_tilt(admits, jnp.minimum(ceiling, limit), band.top)
+
+            line = Line(band.top, -tilts[0], band.size)
+            s, transform = line.nodes, small.at(line.abscissa, band.cells)
+            ladder, exponent = small_steps(s, transform)
+            values = numerator(ladder) / exponent - _kink_transform(kinks, transform, s)
+            without_big = line.invert(values, points)
+
+            line = Line(band.top, -tilts[1], band.size)
+            s = line.nodes
+            ladder, exponent = small_steps(s, small.at(line.abscissa, band.cells))
+            shift = jax.lax.stop_gradient(jnp.max(big.logs + tilts[1] * big.nodes))
+            shift = jnp.maximum(shift, LOG_ZERO)
+            transform = big._replace(logs=big.logs - shift).at(line.abscissa, band.cells)
+            claims = transform.ladder(s, phi, log_beyond - shift)
+            jumps = transform.tail - phi * claims
+            first = numerator(Ladder(s, jumps, claims, jnp.zeros_like(s), 0.0, ladder.free))
+            values = (first + jumps * (numerator(ladder) / exponent)) / (
+                exponent - jumps * capped_exp(shift)
+            )
+            with_big = line.invert(values - _kink_transform(kinks, transform, s), points)
+            return without_big.plus(with_big.times(exponent=shift))
+
+        return self._over_bands(solve, x, kinks)

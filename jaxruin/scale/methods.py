@@ -1,0 +1,130 @@
+"""Method objects: the choice of numerical route."""
+
+import abc
+
+import equinox as eqx
+
+from ..models.base import AbstractLevyModel, require_model
+from ..numerics.inversion import AbstractInversionRule, FourierSeries, require_count
+from ..numerics.parameters import require_type
+from .exact import ExactRoute, matrix_form
+from .exponent import Exponent
+from .grid import GridRoute
+from .inversion import InversionRoute
+from .route import Route
+
+
+class AbstractMethod(eqx.Module):
+    """A numerical route, to pass as `method=`."""
+
+    @abc.abstractmethod
+    def _route(self, exponent: Exponent) -> Route: ...
+
+    @abc.abstractmethod
+    def _refined(self, exponent: Exponent) -> "AbstractMethod":
+        """A finer method, whose errors are unrelated to this one's."""
+
+
+class Exact(AbstractMethod):
+    """Matrix exponentials, for claims with a rational transform and at most a Brownian part."""
+
+    def _route(self, exponent: Exponent) -> Route:
+        form = matrix_form(exponent)
+        if form is None:
+            raise ValueError(
+                "Exact() needs a rational Laplace exponent: exponential, Erlang (up to 64 stages), "
+                "hyperexponential, phase-type or matrix-exponential claims, and no perturbation "
+                "but a Brownian one. Use method=None, Inversion() or Grid()."
+            )
+        return ExactRoute(exponent, form)
+
+    def _refined(self, exponent: Exponent) -> "Exact":
+        return self
+
+
+class Inversion(AbstractMethod):
+    """Tilt by the exact rate of growth or decay, and invert the Laplace transform by `rule`.
+
+    It suits smooth light-tailed claims, and is the only route for claims that are not compound
+    Poisson and for a model given by its exponent.
+    """
+
+    rule: AbstractInversionRule = eqx.field(default_factory=FourierSeries)
+
+    def __check_init__(self) -> None:
+        example = "FourierSeries(), Euler() or Talbot() from jaxruin.methods"
+        require_type("Inversion", "rule", self.rule, AbstractInversionRule, example)
+
+    def _route(self, exponent: Exponent) -> Route:
+        return InversionRoute(exponent, self.rule)
+
+    def _refined(self, exponent: Exponent) -> "Inversion":
+        return Inversion(self.rule._refined())
+
+
+class Grid(AbstractMethod):
+    """Solve the renewal equation by damped FFT, with `cells` cells below each octave of capital.
+
+    It needs only the survival function of compound Poisson claims, and keeps relative accuracy far
+    into heavy tails. By default it takes 256 cells for a smooth law and 2048 for one with atoms or
+    kinks, where the error falls as 1/cells^2.
+    """
+
+    cells: int | None = eqx.field(static=True, default=None)
+
+    def __check_init__(self) -> None:
+        if self.cells is not None:
+            require_count(self, "cells", 256, 8)
+
+    def _cells(self, exponent: Exponent) -> int:
+        if exponent.law is None:
+            raise ValueError(
+                "Grid() needs compound Poisson claims with a claim law. For this model use "
+                "method=None or Inversion()."
+            )
+        return self.cells or (256 if exponent.law._is_smooth else 2048)
+
+    def _route(self, exponent: Exponent) -> Route:
+        return GridRoute(exponent, self._cells(exponent))
+
+    def _refined(self, exponent: Exponent) -> "Grid":
+        return Grid(4 * self._cells(exponent))
+
+
+Method = AbstractMethod | AbstractInversionRule | None
+
+
+class Refined(AbstractMethod):
+    """The finer companion of a method, which `checked` compares it with."""
+
+    method: Method
+
+    def _route(self, exponent: Exponent) -> Route:
+        return self._refined(exponent)._route(exponent)
+
+    def _refined(self, exponent: Exponent) -> AbstractMethod:
+        return _resolve(self.method, exponent)._refined(exponent)
+
+
+def _resolve(method: Method, exponent: Exponent) -> AbstractMethod:
+    if isinstance(method, AbstractInversionRule):
+        return Inversion(method)
+    if method is not None:
+        return method
+    law, parts = exponent.law, exponent.parts
+    # Beside claims a small sigma makes the matrix stiff, while the transform stays smooth in it.
+    stiff = law is not None and parts is not None and parts.perturbation is not None
+    if not stiff and matrix_form(exponent) is not None:
+        return Exact()
+    return Inversion() if law is None or (exponent.is_closed and law._is_smooth) else Grid()
+
+
+def route_for(owner: str, model: AbstractLevyModel, method: Method) -> Route:
+    require_model(owner, model)
+    if not isinstance(method, AbstractMethod | AbstractInversionRule | None):
+        raise TypeError(
+            f"{owner}: method must be None or an object from jaxruin.methods, such as "
+            f"jaxruin.methods.Grid(), got {method!r:.80}."
+        )
+    exponent = Exponent(model)
+    return _resolve(method, exponent)._route(exponent)

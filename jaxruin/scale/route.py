@@ -1,0 +1,51 @@
+"""What every numerical route provides."""
+
+import abc
+from typing import Literal
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..numerics.entry import Graded
+from ..numerics.parameters import Scalar
+from ..numerics.precision import by_precision, largest
+from ..numerics.scaled import Scaled
+from .exponent import Exponent, Factor
+
+Cause = Literal["claim", "perturbation"] | None
+Points = Float[Array, " points"]
+
+
+class Route(abc.ABC):
+    """One way to compute the scale functions of one model, at finite x > 0.
+
+    A point x = 0 is a placeholder: its result is finite and otherwise arbitrary. With D the ladder
+    exponent of `Factor`, write D(s) = killing + s K(s).
+    """
+
+    def __init__(self, exponent: Exponent, accuracy: float) -> None:
+        self.exponent = exponent
+        self.accuracy = by_precision(accuracy, 1e-3)
+
+    @abc.abstractmethod
+    def w(self, x: Points, q: Scalar) -> Scaled:
+        """W, with transform 1/(kappa(s) - q)."""
+
+    @abc.abstractmethod
+    def z_excess(self, x: Points, q: Scalar, theta: Scalar) -> Scaled:
+        """Z(x, theta) - 1."""
+
+    @abc.abstractmethod
+    def ladder_density(self, x: Points, factor: Factor) -> Scaled:
+        """W' - Phi W, with transform 1/D less its constant term."""
+
+    @abc.abstractmethod
+    def ruin(self, x: Points, factor: Factor, cause: Cause = None) -> Scaled:
+        """E exp(-q tau), with transform K/D, or the part of it that is due to one cause."""
+
+    def grade(self, result: Scaled, slack: ArrayLike = 1.0) -> Graded:
+        value = result.value
+        representable = (jnp.abs(value) > 1e4 / largest()) & jnp.isfinite(value)
+        doubtful = (result.relative_error > self.accuracy * slack) & representable
+        return Graded(value, result.absolute_error, jax.lax.stop_gradient(doubtful))
