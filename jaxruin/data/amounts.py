@@ -6,7 +6,7 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.data.errors import Cell
+from .errors import Cell
 
 _GROUP_MARKS = " '\u00a0\u202f\u2019"
 

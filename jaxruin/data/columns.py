@@ -6,7 +6,7 @@ name must be expected, so that "loss ratio" and "date of birth" are left alone.
 
 import re
 
-from jaxruin.data.errors import ClaimsFileError
+from .errors import ClaimsFileError
 
 _LOSS_WORDS = {"amount", "cost", "incurred", "loss", "losses", "paid", "severity", "size"}
 _LOSS_QUALIFIERS = {"claim", "claims", "gross", "in", "net", "of", "total"}

@@ -4,7 +4,7 @@ import re
 from datetime import date
 from typing import NamedTuple
 
-from jaxruin.data.errors import Cell
+from .errors import Cell
 
 # Spelled out because the names in `calendar` follow the locale.
 _MONTH_NAMES = (

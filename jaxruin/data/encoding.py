@@ -2,7 +2,7 @@
 
 import codecs
 
-from jaxruin.data.errors import ClaimsFileError
+from .errors import ClaimsFileError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
 _MARKED_ENCODINGS = {

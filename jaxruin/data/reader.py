@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.data.amounts import parse_losses
-from jaxruin.data.columns import date_columns, only_column
-from jaxruin.data.dates import Exposure, exposure_from_dates
-from jaxruin.data.encoding import decode
-from jaxruin.data.errors import ClaimsFileError
-from jaxruin.data.table import Table, parse_table
-from jaxruin.data.totals import refuse_labelled_totals, refuse_unlabelled_totals
+from .amounts import parse_losses
+from .columns import date_columns, only_column
+from .dates import Exposure, exposure_from_dates
+from .encoding import decode
+from .errors import ClaimsFileError
+from .table import Table, parse_table
+from .totals import refuse_labelled_totals, refuse_unlabelled_totals
 
 
 @dataclass(frozen=True, eq=False)

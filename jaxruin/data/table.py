@@ -7,9 +7,9 @@ from collections.abc import Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from jaxruin.data.amounts import is_amount
-from jaxruin.data.columns import loss_columns, only_column
-from jaxruin.data.errors import Cell, ClaimsFileError
+from .amounts import is_amount
+from .columns import loss_columns, only_column
+from .errors import Cell, ClaimsFileError
 
 # In order of preference: a comma is the likeliest to be part of a name or a number.
 _DELIMITERS = "\t;|,"

@@ -6,8 +6,8 @@ import re
 import numpy as np
 from numpy.typing import NDArray
 
-from jaxruin.data.errors import Cell
-from jaxruin.data.table import Row, Table
+from .errors import Cell
+from .table import Row, Table
 
 _TOTAL_LABEL = re.compile(
     r"(\d{4} )?((grand |sub[- ]?)?totals?|sum|average|mean)( \d{4})?:?", re.IGNORECASE

@@ -1,0 +1,5 @@
+"""The `jaxruin` command."""
+
+from .app import main
+
+__all__ = ["main"]

@@ -1,0 +1,153 @@
+"""The book of business that a command studies, and the options that describe it."""
+
+import math
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from .. import CramerLundberg
+from ..claims import AbstractClaimLaw, Empirical
+from ..data import ClaimsHistory, read_claims
+from .law_text import parse_law
+
+_MODEL_PANEL = "Model"
+_FILE_PANEL = "Reading the file"
+
+
+def _option(panel: str, flag: str, metavar: str, description: str) -> object:
+    return typer.Option(flag, metavar=metavar, help=description, rich_help_panel=panel)
+
+
+ClaimsFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="FILE", help="CSV or TSV file of losses, with or without dates."),
+]
+LawText = Annotated[
+    str | None,
+    _option(_MODEL_PANEL, "--claims", "LAW", "A law in place of FILE: 'Gamma(shape=2, rate=2)'."),
+]
+Intensity = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--intensity", "RATE", "Claims a year; by default, as observed in FILE."),
+]
+Loading = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--loading", "FRACTION", "Margin over expected claims: 0.1 is 10%."),
+]
+Premium = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--premium", "AMOUNT", "Premium a year, in place of --loading."),
+]
+Sigma = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--sigma", "AMOUNT", "Yearly volatility of a Brownian perturbation."),
+]
+LossColumn = Annotated[
+    str | None, _option(_FILE_PANEL, "--loss-column", "NAME", "The column of losses.")
+]
+DateColumn = Annotated[
+    str | None, _option(_FILE_PANEL, "--date-column", "NAME", "The column of dates or years.")
+]
+ExposureYears = Annotated[
+    float | None,
+    _option(_FILE_PANEL, "--exposure", "YEARS", "Years observed; by default, from the dates."),
+]
+DecimalMark = Annotated[
+    str | None,
+    _option(_FILE_PANEL, "--decimal", "MARK", "'.' or ',', where 1,234 could be read both ways."),
+]
+
+
+@dataclass(frozen=True, eq=False)
+class ClaimsSource:
+    """A claim law, the file or text it came from, and the file's contents."""
+
+    name: str
+    law: AbstractClaimLaw
+    history: ClaimsHistory | None
+
+
+@dataclass(frozen=True, eq=False)
+class Book:
+    """Claims and their price. Exactly one of `loading` and `premium` is set."""
+
+    source: ClaimsSource
+    intensity: float | None
+    loading: float | None
+    premium: float | None
+    sigma: float | None
+
+    def model(self) -> CramerLundberg:
+        """The surplus process."""
+        return CramerLundberg(
+            premium=self.premium,
+            loading=self.loading,
+            # The rate is unknown only where it merely sets the clock, which ultimate ruin ignores.
+            intensity=1.0 if self.intensity is None else self.intensity,
+            claims=self.source.law,
+            sigma=self.sigma,
+        )
+
+
+def load_claims(
+    file: Path | None,
+    law_text: str | None,
+    *,
+    loss_column: str | None,
+    date_column: str | None,
+    exposure: float | None,
+    decimal: str | None,
+) -> ClaimsSource:
+    """The empirical law of a file, or the law that the text names."""
+    if law_text is None:
+        if file is None:
+            raise ValueError("give a claims file, or a law with --claims")
+        history = read_claims(
+            file,
+            loss_column=loss_column,
+            date_column=date_column,
+            exposure=exposure,
+            decimal=decimal,
+        )
+        return ClaimsSource(str(file), Empirical(history.losses), history)
+    if file is not None:
+        raise ValueError(f"give a claims file or --claims, not both; got the file {str(file)!r}")
+    if any(option is not None for option in (loss_column, date_column, exposure, decimal)):
+        raise ValueError("--loss-column, --date-column, --exposure and --decimal need a file")
+    return ClaimsSource(law_text.strip(), parse_law(law_text), None)
+
+
+def price_claims(
+    source: ClaimsSource,
+    *,
+    intensity: float | None,
+    loading: float | None,
+    premium: float | None,
+    sigma: float | None,
+) -> Book:
+    """Check that the options define one model, taking the rate from the file if none is given."""
+    if (loading is None) == (premium is None):
+        raise ValueError("give exactly one of --loading and --premium")
+    require_between("--intensity", intensity, 0, math.inf)
+    require_between("--loading", loading, -1, math.inf)
+    require_between("--premium", premium, 0, math.inf)
+    sigma = sigma or None
+    require_between("--sigma", sigma, 0, math.inf)
+    if intensity is None and source.history is not None:
+        intensity = source.history.rate
+    if intensity is None and (premium is not None or sigma is not None):
+        flag = "--premium" if premium is not None else "--sigma"
+        remedy = (
+            "--intensity" if source.history is None else "--exposure, --date-column or --intensity"
+        )
+        raise ValueError(f"{flag} needs the yearly number of claims; give {remedy}")
+    return Book(source, intensity, loading, premium, sigma)
+
+
+def require_between(flag: str, value: float | None, low: float, high: float) -> None:
+    """Raise unless the option is absent or lies strictly between the bounds."""
+    if value is not None and not low < value < high:
+        upper = "finite" if high == math.inf else f"below {high:g}"
+        raise ValueError(f"{flag} must be above {low:g} and {upper}, got {value:g}")
