@@ -1,6 +1,7 @@
 """Claim laws from text such as "Gamma(shape=2, rate=2)". The text is parsed, never evaluated."""
 
 import ast
+import contextlib
 import difflib
 import inspect
 from typing import Any
@@ -22,13 +23,12 @@ def law_classes() -> dict[str, type]:
 
 def parse_law(text: str) -> claims.AbstractClaimLaw:
     """Build the law that `text` describes, or raise a `ValueError` that says what is wrong."""
-    try:
+    # Python's parser reports very deep nesting as a RecursionError or a MemoryError.
+    with contextlib.suppress(SyntaxError, RecursionError, MemoryError):
         expression = ast.parse(text.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        expression = None
-    if not isinstance(expression, ast.Call):
-        raise ValueError(f"cannot read {text!r} as a claim law; write one like {_EXAMPLE!r}")
-    return _law(expression)
+        if isinstance(expression, ast.Call):
+            return _law(expression)
+    raise ValueError(f"cannot read {text!r:.80} as a claim law; write one like {_EXAMPLE!r}")
 
 
 def _law(call: ast.Call) -> claims.AbstractClaimLaw:
@@ -41,15 +41,10 @@ def _law(call: ast.Call) -> claims.AbstractClaimLaw:
             raise ValueError(f"{name}: name each parameter once, got {ast.unparse(keyword)!r}")
         named[keyword.arg] = _argument(keyword.value)
     try:
-        law = law_class(*positional, **named)
-        # A number given for a law, or a list for a number, may only show once the law is used.
-        is_one_law = law.mean.shape == ()
-    except (TypeError, AttributeError, OverflowError):
-        is_one_law, law = False, None
-    if law is None or not is_one_law:
-        parameters = ", ".join(inspect.signature(law_class).parameters)
-        raise ValueError(f"the arguments of {ast.unparse(call)} do not fit {name}({parameters})")
-    return law
+        return law_class(*positional, **named)
+    except (TypeError, OverflowError):
+        usage = f"{name}({', '.join(inspect.signature(law_class).parameters)})"
+        raise ValueError(f"the arguments of {ast.unparse(call)} do not fit {usage}") from None
 
 
 def _law_class(name: str) -> type:

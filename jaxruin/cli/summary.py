@@ -77,7 +77,7 @@ def print_summary(data: DataSummary | None, model: ModelSummary) -> None:
     facts["Rate"] = rate
     facts["Mean claim"] = format_amount(model.mean_claim)
     facts["Loading"] = f"{100 * model.loading:.6g}%"
-    if model.premium is not None:
+    if model.premium is not None and math.isfinite(model.premium):
         facts["Premium"] = f"{format_amount(model.premium)} a year"
     if model.sigma:
         facts["Sigma"] = format_amount(model.sigma)

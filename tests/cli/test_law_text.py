@@ -33,6 +33,7 @@ def test_text_builds_the_same_law_as_python(text, build):
         ("", "write one like"),
         ("Gamma", "write one like"),
         ("Gamma(2, 2", "write one like"),
+        pytest.param(f"Exponential({'1+' * 5000}1)", "write one like", id="deep nesting"),
         ("gamma(2, 2)", "did you mean Gamma"),
         ("Zeta2000(1)", "choose from .*Weibull"),
         (f"{claims.AbstractClaimLaw.__name__}()", "unknown claim law"),
