@@ -6,8 +6,10 @@ from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
 from .numerics.entry import AccuracyWarning
 from .numerics.inversion import invert_laplace
 from .numerics.precision import PrecisionWarning
+from .quantities.bounds import ruin_bounds
 from .quantities.capital import required_capital, required_premium
 from .quantities.checked import Estimate, checked
+from .quantities.ladder import ladder_decomposition, ruin_by_cause
 from .quantities.ruin import log_ruin_probability, ruin_probability
 from .scale.functions import adjustment_coefficient, log_scale_w, phi, scale_w, scale_z
 
@@ -23,6 +25,7 @@ __all__ = [
     "checked",
     "claims",
     "invert_laplace",
+    "ladder_decomposition",
     "levy",
     "log_ruin_probability",
     "log_scale_w",
@@ -30,6 +33,8 @@ __all__ = [
     "phi",
     "required_capital",
     "required_premium",
+    "ruin_bounds",
+    "ruin_by_cause",
     "ruin_probability",
     "scale_w",
     "scale_z",

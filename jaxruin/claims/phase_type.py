@@ -12,7 +12,16 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from ..numerics.matrix import exponential_form, product, spectral_abscissa
-from ..numerics.parameters import FINITE, NONNEGATIVE, POSITIVE, Condition, Domain, Scalar, derived, is_traced
+from ..numerics.parameters import (
+    FINITE,
+    NONNEGATIVE,
+    POSITIVE,
+    Condition,
+    Domain,
+    Scalar,
+    derived,
+    is_traced,
+)
 from ..numerics.precision import by_precision, epsilon, float_type
 from ..numerics.special import log_sum
 from .base import (

@@ -36,7 +36,7 @@ def solve_hazard(
 ) -> Float[Array, "..."]:
     """The least x with -log P(X > x) >= hazard."""
     slack = 1 - 8 * epsilon()  # so that a level equal to a step's height finds that step
-    found = first_true(lambda x: (log_survival(x) <= -hazard * slack), hazard.shape)
+    found = first_true(lambda x: log_survival(x) <= -hazard * slack, hazard.shape)
     smooth = (found > 0) & jnp.isfinite(found)
     at_break = found
     if breakpoints.size:

@@ -183,7 +183,9 @@ class LevyRisk(_Priced):
             require_type("LevyRisk", "claims", self.claims, AbstractSubordinator, example)
         if self.perturbation is not None:
             example = "Brownian, Stable or TemperedStable from jaxruin.levy"
-            require_type("LevyRisk", "perturbation", self.perturbation, AbstractPerturbation, example)
+            require_type(
+                "LevyRisk", "perturbation", self.perturbation, AbstractPerturbation, example
+            )
 
     def _joint_conditions(self) -> Iterator[Condition]:
         yield from super()._joint_conditions()

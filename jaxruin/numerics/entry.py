@@ -70,7 +70,9 @@ def entry(
 
         def traced(dynamic: list[Any], static: tuple[Any, ...]) -> tuple[Result, Array]:
             structure, constants = static
-            leaves = [c if d is None else _widen(d) for d, c in zip(dynamic, constants, strict=True)]
+            leaves = [
+                c if d is None else _widen(d) for d, c in zip(dynamic, constants, strict=True)
+            ]
             arguments = jax.tree.unflatten(structure, leaves)
             token = _inside.set(True)
             try:

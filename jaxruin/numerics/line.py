@@ -99,7 +99,7 @@ class Cells(NamedTuple):
         when all the mass is far closer to the origin than one cell.
         """
         points = lobatto_rule(ORDER + 1)[0]
-        spread = jnp.sum(masses[..., None] * self.basis, axis=-2)
+        spread = jnp.einsum("...po,pok->...pk", masses, self.basis, precision="highest")
         cells = jnp.zeros((*masses.shape[:-2], self.size, len(points)), masses.dtype)
         cells = cells.at[..., self.index, :].add(spread)
         at_origin = cells[..., 0, :1]

@@ -59,15 +59,14 @@ def mesh(
 
 
 def lagrange_weights(t: Float[Array, "..."], nodes: np.ndarray) -> Float[Array, "... nodes"]:
-    """The Lagrange basis on `nodes` at `t`, as products so that it is exact at a node."""
-    gaps = nodes[:, None] - nodes[None, :] + np.eye(len(nodes))
-    factors = [t - node for node in nodes.tolist()]
-    before, after = [jnp.ones_like(t)], [jnp.ones_like(t)]
-    for first, last in zip(factors[:-1], factors[:0:-1], strict=True):
-        before.append(before[-1] * first)
-        after.append(after[-1] * last)
-    products = jnp.stack([b * a for b, a in zip(before, after[::-1], strict=True)], axis=-1)
-    return products * as_float(1 / gaps.prod(axis=1))
+    """The Lagrange basis on `nodes` at `t`, as products, which keep their digits near t = 0."""
+    own = np.eye(len(nodes))
+    slopes = (1 - own) / (nodes[None, :] - nodes[:, None] + own)
+    offsets = own - slopes * nodes[:, None]
+    factors = (
+        t[..., None] * as_float(a) + as_float(b) for a, b in zip(slopes, offsets, strict=True)
+    )
+    return functools.reduce(jnp.multiply, factors)
 
 
 def power_law_remainder(

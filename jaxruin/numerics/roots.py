@@ -123,3 +123,24 @@ def first_true(
     infinity = jax.lax.bitcast_convert_type(jnp.full(shape, jnp.inf, float_type()), integer)
     found = jax.lax.fori_loop(0, bits, halve, (jnp.full(shape, -1, integer), infinity))[1]
     return jax.lax.bitcast_convert_type(found, float_type())
+
+
+def largest_tilt(admits: Callable[[Array], Array], ceiling: Array, top: Array) -> Array:
+    """The largest rates up to `ceiling` that `admits` accepts, to within a fraction of 1/top."""
+    admits, top = without_derivatives(admits, ceiling), jax.lax.stop_gradient(top)
+
+    def halve(bounds: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+        count, low, high = bounds
+        middle = jnp.where(high > 4 * low + 8, jnp.sqrt((low + 1) * high), (low + high) / 2)
+        accepted = admits(middle / top)
+        return count + 1, jnp.where(accepted, middle, low), jnp.where(accepted, high, middle)
+
+    high = jnp.minimum(jax.lax.stop_gradient(ceiling) * top, by_precision(1e9, 1e5))
+    return (
+        jax.lax.while_loop(
+            lambda bounds: (bounds[0] < 48) & jnp.any(bounds[2] - bounds[1] > 0.25),
+            halve,
+            (jnp.int32(0), jnp.zeros_like(high), high),
+        )[1]
+        / top
+    )

@@ -119,7 +119,9 @@ def required_premium(
         guess = _guess_spread(model, probability[None]) / jax.lax.stop_gradient(u)
         guess = jnp.where(guess < jnp.inf, guess, cost)
         otherwise = jnp.where(u == jnp.inf, 0.0, jnp.inf)[None]
-        drift = _solve_for_target(ruin, probability[None], guess, solvable[None], otherwise, accuracy)
+        drift = _solve_for_target(
+            ruin, probability[None], guess, solvable[None], otherwise, accuracy
+        )
         return drift._replace(value=drift.value + cost)
 
     return broadcast_map(graded, as_float(0.0), as_float(u), as_float(probability))

@@ -53,7 +53,9 @@ def on_whole_line(
     value, slope, bend = [*at_zero, as_float(jnp.inf), as_float(0.0)][:3]
     frozen = jax.lax.stop_gradient(x)
     reach = by_precision(1e-8, 1e-4) * jnp.abs(_finite(value))
-    close = (frozen * jnp.abs(slope) < reach) & (frozen**2 * jnp.abs(_finite(bend)) < reach**2 * 1e8)
+    close = (frozen * jnp.abs(slope) < reach) & (
+        frozen**2 * jnp.abs(_finite(bend)) < reach**2 * 1e8
+    )
     close = (close & (slope != 0)) | (frozen < near_zero())
     inside = ~close & (x < jnp.inf)
     step = jnp.where(close & (x >= 0), x, 0.0)

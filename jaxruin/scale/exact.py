@@ -87,14 +87,18 @@ class ExactRoute(Route):
             first = jnp.append(-speed, entries) / self.safe_diffusivity
             diffusing = jnp.vstack([first, jnp.column_stack([exits, generator])])
             unused = -jnp.max(jnp.abs(matrix), initial=0.0) * 2
-            matrix = jnp.where(self.diffuses, diffusing, jnp.pad(matrix, (1, 0)).at[0, 0].set(unused))
+            matrix = jnp.where(
+                self.diffuses, diffusing, jnp.pad(matrix, (1, 0)).at[0, 0].set(unused)
+            )
             start = jnp.where(self.diffuses, jnp.eye(len(first))[0], jnp.append(0.0, start))
             phases = jnp.append(creeping, phases)
         return exponential_form(start, matrix, phases, x)
 
     def ladder_density(self, x: Points, factor: Factor) -> Scaled:
         exits = -product(self.form.generator, self.form.closing)
-        phases = jnp.where(self.diffuses, 0.0, exits / jnp.where(self.diffuses, 1, self.exponent.premium))
+        phases = jnp.where(
+            self.diffuses, 0.0, exits / jnp.where(self.diffuses, 1, self.exponent.premium)
+        )
         return self._descending(x, factor, phases, 1 / self.safe_diffusivity)
 
     def ruin(self, x: Points, factor: Factor, cause: Cause = None) -> Scaled:

@@ -1,6 +1,5 @@
 """A model's Laplace exponent in the forms that avoid cancellation, and its real roots."""
 
-import functools
 from typing import NamedTuple
 
 import jax.numpy as jnp
@@ -35,14 +34,18 @@ class Exponent:
         self.is_closed = self.law is None or self.law._has_closed_transform
         self.premium = as_float(0.0) if self.parts is None else self.parts.premium
         self.intensity = as_float(0.0) if self.parts is None else self.parts.intensity
+        self._tail: Tail | None = None
         if not self.is_closed:
             # Made now, outside any loop, so that root searches do not repeat it.
             self._rule: TailRule = self.tail.rule()
 
-    @functools.cached_property
+    @property
     def tail(self) -> Tail:
+        """The claim law, ready for quadrature. Ask for it first outside any loop, which keeps it."""
         assert self.law is not None
-        return self.law._tail()
+        if self._tail is None:
+            self._tail = self.law._tail()
+        return self._tail
 
     def rest(self, s: Array) -> Array:
         """The share of kappa(s)/s that is due to neither the premium nor the claims."""

@@ -18,11 +18,11 @@ from ..claims.tail import Tail
 from ..numerics.bands import over_bands
 from ..numerics.line import PERIODS, Cells, Line
 from ..numerics.parameters import Scalar
-from ..numerics.precision import LOG_ZERO, as_float, by_precision
+from ..numerics.precision import LOG_ZERO, as_float
 from ..numerics.quadrature import mesh, panels, panels_between
-from ..numerics.roots import without_derivatives
+from ..numerics.roots import largest_tilt
 from ..numerics.scaled import Scaled
-from ..numerics.special import capped_exp, safe_log
+from ..numerics.special import capped_exp
 from .exponent import Exponent, Factor
 from .route import Points
 from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
@@ -42,6 +42,11 @@ class _Measure(NamedTuple):
     def damped(self, rate: Scalar) -> Float[Array, "panels order"]:
         return self.weights * capped_exp(self.logs - rate * self.nodes)
 
+    def share(self, share: Float[Array, "panels order"]) -> "_Measure":
+        return self._replace(
+            weights=self.weights * share, logs=jnp.where(share > 0, self.logs, -jnp.inf)
+        )
+
     def difference(self, first: Scalar, second: Scalar) -> Scalar:
         """T(first) - T(second), for T the transform of the masses, without cancellation."""
         rising = first <= second
@@ -49,12 +54,9 @@ class _Measure(NamedTuple):
         total = jnp.sum(self.damped(lower) * -jnp.expm1(-gap * self.nodes))
         return jnp.where(rising, total, -total)
 
-    def at(self, abscissa: Scalar, cells: Cells | None = None) -> "_Transform":
-        """The transform on the line through `abscissa`, or without `cells` at that point alone."""
-        masses = self.damped(abscissa)
-        if cells is None:
-            return _Transform(self, abscissa, jnp.sum(masses), as_float(0.0))
-        total, drop = cells.transform(masses)
+    def at(self, abscissa: Scalar, cells: Cells) -> "_Transform":
+        """The transform on the line through `abscissa`."""
+        total, drop = cells.transform(self.damped(abscissa))
         return _Transform(self, abscissa, total - drop, drop)
 
 
@@ -98,13 +100,10 @@ class _Band:
         log = self.tail.log_survival(fraction * self.top)
         return jax.lax.stop_gradient(jnp.maximum(log, LOG_ZERO))
 
-    def split(self) -> tuple[_Measure, _Measure]:
+    def shares(self) -> Float[Array, "2 panels order"]:
         """Small and big claims, parted smoothly below the band so that neither gains a kink."""
-        z = (self.measure.nodes / self.top - _CUT) / _CUT_WIDTH
-        lesser = jnp.where(jnp.abs(z) < 6, erfc(jnp.abs(z)) / 2, 0.0)
-        shares = jnp.where(z > 0, lesser, 1 - lesser), jnp.where(z > 0, 1 - lesser, lesser)
-        small, big = (self.measure._replace(logs=self.measure.logs + safe_log(s)) for s in shares)
-        return small, big
+        z = (self.measure.nodes / self.top - _CUT) / _CUT_WIDTH * as_float([[[1]], [[-1]]])
+        return jnp.where(z > 6, 0.0, erfc(z) / 2)
 
     def kink_terms(self, kinks: Kinks, x: Points) -> Scaled:
         level = self.log_level(0.5)
@@ -126,24 +125,6 @@ def _kink_transform(kinks: Kinks | None, transform: _Transform, s: Array) -> Arr
     if kinks is None:
         return 0.0
     return kinks.tail * transform.tail + kinks.stop_loss * transform.ladder(s, as_float(0.0))
-
-
-def _largest_tilt(admits: Callable[[Array], Array], ceiling: Array, top: Scalar) -> Array:
-    """The largest rates up to `ceiling` that `admits` accepts, to within a fraction of 1/top."""
-    admits = without_derivatives(admits, ceiling)
-
-    def halve(bounds: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
-        count, low, high = bounds
-        middle = jnp.where(high > 4 * low + 8, jnp.sqrt((low + 1) * high), (low + high) / 2)
-        accepted = admits(middle / top)
-        return count + 1, jnp.where(accepted, middle, low), jnp.where(accepted, high, middle)
-
-    high = jnp.minimum(jax.lax.stop_gradient(ceiling) * top, by_precision(1e9, 1e5))
-    return jax.lax.while_loop(
-        lambda bounds: (bounds[0] < 48) & jnp.any(bounds[2] - bounds[1] > 0.25),
-        halve,
-        (jnp.int32(0), jnp.zeros_like(high), high),
-    )[1] / top
 
 
 class GridRoute(SpectralRoute):
@@ -202,10 +183,12 @@ class GridRoute(SpectralRoute):
         limit = jnp.inf if parts.perturbation is None else parts.perturbation.tail_rate
 
         def solve(band: _Band, points: Points, kinks: Kinks | None) -> Scaled:
-            small, big = band.split()
+            shares = band.shares()
+            small, big = (band.measure.share(share) for share in shares)
             log_beyond = band.log_beyond(phi)
-            killing = factor.killing + jnp.sum(big.damped(phi))
-            killing += capped_exp(log_beyond - phi * band.end)
+            small_at_phi, big_at_phi = jnp.sum(shares * band.measure.damped(phi), axis=(1, 2))
+            big_at_phi += capped_exp(log_beyond - phi * band.end)
+            killing = factor.killing + big_at_phi
 
             def small_steps(s: Array, transform: _Transform) -> tuple[Ladder, Array]:
                 claims, rest = transform.ladder(s, phi), self._rest_ladder(s, phi)
@@ -213,18 +196,23 @@ class GridRoute(SpectralRoute):
                 return Ladder(s, jumps, claims, rest, 1.0, free), killing + s * (claims + rest)
 
             def admits(tilts: Array) -> Array:
-                def remaining(s: Scalar) -> tuple[Scalar, Scalar]:
-                    transform = big.at(s)
-                    jumps = transform.tail - phi * transform.ladder(s, phi, log_beyond)
-                    return small_steps(s, small.at(s))[1], jumps
-
-                exponents, jumps = jax.vmap(remaining)(-tilts)
+                """Is D(-tilt) positive: without big steps for the first, with them for the second?"""
+                masses = jax.vmap(band.measure.damped)(-tilts)
+                small_tail, big_tail = jnp.einsum(
+                    "spo,tpo->st", shares, masses, precision="highest"
+                )
+                beyond = capped_exp(log_beyond + tilts * band.end)
+                gap = tilts + phi
+                exponents = killing - tilts * (
+                    (small_tail - small_at_phi) / gap + self._rest_ladder(-tilts, phi)
+                )
+                jumps = big_tail - phi * (big_tail + beyond - big_at_phi) / gap
                 return (exponents > 0) & (exponents > jumps * as_float([0, 1]))
 
             near = band.log_level(_CUT)
             chord = jnp.where(near > LOG_ZERO, near - band.log_level(_END), jnp.inf)
             ceiling = jnp.stack([as_float(jnp.inf), chord / (band.end - _CUT * band.top)])
-            tilts = _largest_tilt(admits, jnp.minimum(ceiling, limit), band.top)
+            tilts = largest_tilt(admits, jnp.minimum(ceiling, limit), band.top)
 
             line = Line(band.top, -tilts[0], band.size)
             s, transform = line.nodes, small.at(line.abscissa, band.cells)

@@ -102,7 +102,9 @@ class SpectralRoute(Route):
         kinks = None
         if self.exponent.law is not None:
             rate = self.exponent.intensity * self.exponent.law.survival(0.0) + factor.q
-            kinks = Kinks(1 / premium / premium, (factor.phi - 2 * rate / premium) / premium / premium)
+            kinks = Kinks(
+                1 / premium / premium, (factor.phi - 2 * rate / premium) / premium / premium
+            )
         found = self._invert_decaying(lambda ladder: ladder.jumps / ladder.free, x, factor, kinks)
         diffuses = diffusivity > 0
         width = jnp.where(diffuses, diffusivity, 1.0)
