@@ -1,0 +1,60 @@
+site_name: jaxruin
+site_description: Differentiable ruin theory in JAX
+
+nav:
+  - Getting started: index.md
+  - Models: models.md
+  - Choosing a method: methods.md
+  - Command line: command-line.md
+  - Extending: extending.md
+  - Architecture: architecture.md
+  - Performance: performance.md
+  - API reference:
+      - Verbs: api/verbs.md
+      - Models: api/models.md
+      - Claim laws: api/claims.md
+      - Lévy parts: api/levy.md
+      - Methods: api/methods.md
+
+exclude_docs: |
+  *.py
+  __pycache__/
+
+validation:
+  omitted_files: warn
+  unrecognized_links: warn
+  anchors: warn
+
+theme:
+  name: material
+  font: false
+  features: [content.code.copy, navigation.sections]
+
+markdown_extensions:
+  - pymdownx.arithmatex:
+      generic: true
+  - pymdownx.highlight
+  - pymdownx.superfences
+  - toc:
+      permalink: true
+
+extra_javascript:
+  - https://cdnjs.cloudflare.com/ajax/libs/mathjax/3.2.2/es5/tex-mml-chtml.min.js
+
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [.]
+          options:
+            extensions: [docs/api/modules.py]
+            filters: ["!^_"]
+            members_order: source
+            merge_init_into_class: true
+            separate_signature: true
+            show_bases: false
+            show_docstring_returns: false
+            show_root_full_path: false
+            show_root_heading: true
+            show_source: false
