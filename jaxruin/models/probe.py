@@ -67,11 +67,12 @@ def behaviour_at_infinity(exponent: Exponent) -> tuple[Scalar, Scalar, Scalar]:
     s = as_float(4.0 ** np.arange(*by_precision((-40, 60), (-22, 22))))
     shortfall = 1 - exponent(s) / s / quotient[1]
     readable = jax.lax.stop_gradient(shortfall) > by_precision(1e-6, 1e-3)
-    last = jnp.max(jnp.where(readable, jnp.arange(len(s)), 1))
-    coarse, fine = (quotient[1] * s[i] * shortfall[i] for i in (last - 1, last))
+    last = jnp.max(jnp.where(readable, jnp.arange(len(s)), 2))
+    coarsest, coarse, fine = (quotient[1] * (s * shortfall)[last - back] for back in (2, 1, 0))
+    extrapolated = (64 * fine - 20 * coarse + coarsest) / 45
     settled = linear & (fine < coarse * by_precision(1.02, 1.05))
     return (
         jnp.where(quadratic, quotient[1] / huge[1], 0.0),
         jnp.where(linear, quotient[1], jnp.inf),
-        jnp.where(settled, fine + (fine - coarse) / 3, jnp.inf),
+        jnp.where(settled, extrapolated, jnp.inf),
     )

@@ -30,7 +30,7 @@ class Graded(NamedTuple):
     """A result, an estimate of its absolute error, and where that misses the stated accuracy."""
 
     value: Any
-    error: Float[Array, "..."]
+    error: Any
     doubtful: Bool[Array, "..."]
 
 
@@ -138,8 +138,8 @@ def verb(
                 doubtful = np.asarray(result.doubtful)
                 warnings.warn(
                     f"{function.__name__}: {doubtful.sum()} of {doubtful.size} values may miss "
-                    "the method's stated accuracy. jaxruin.checked gives the error of each; a "
-                    "finer method, such as jaxruin.methods.Grid(cells=16384), may reach it.",
+                    "the method's stated accuracy. Their error estimates (jaxruin.checked) say by "
+                    "how much; a method with more cells or nodes may reach it.",
                     AccuracyWarning,
                     stacklevel=2,
                 )

@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 
 from .bands import over_bands
 from .entry import Graded, verb
-from .line import Line
+from .line import Line, aliasing
 from .parameters import FINITE, POSITIVE, require_type
 from .precision import as_complex, as_float, by_precision, epsilon
 from .scaled import Scaled
@@ -37,6 +37,11 @@ class AbstractInversionRule(eqx.Module):
         self, transform: Transform, x: Float[Array, " points"], growth: Float[Array, ""]
     ) -> Scaled:
         """Invert a transform that is analytic to the right of `growth`; x <= 0 is ignored."""
+
+    @property
+    @abc.abstractmethod
+    def _size(self) -> int:
+        """About how many nodes serve one point."""
 
     @abc.abstractmethod
     def _refined(self) -> "AbstractInversionRule":
@@ -63,6 +68,10 @@ class FourierSeries(AbstractInversionRule):
             return line.invert(transform(line.nodes), points)
 
         return over_bands(in_band, x, as_float(1.0))
+
+    @property
+    def _size(self) -> int:
+        return self.nodes
 
     def _refined(self) -> "FourierSeries":
         return FourierSeries(4 * self.nodes)
@@ -106,9 +115,13 @@ class Euler(AbstractInversionRule):
         coarser = np.pad(taper[2 * (self.terms // 4) :], (0, 2 * (self.terms // 4)))
         nodes = damping + 0.5j * np.pi * (np.arange(len(taper)) + 0.5)
         weights = np.exp(nodes) / 2
-        return _weighted_sum(
-            transform, x, growth, nodes, weights * taper, weights * (taper - coarser)
-        )
+        check = weights * (taper - coarser)
+        found = _weighted_sum(transform, x, growth, nodes, weights * taper, check)
+        return found._replace(error=found.error + aliasing(damping) * jnp.abs(found.mantissa))
+
+    @property
+    def _size(self) -> int:
+        return 2 * self.terms
 
     def _refined(self) -> "Euler":
         return Euler(4 * self.terms)
@@ -141,6 +154,10 @@ class Talbot(AbstractInversionRule):
         check = np.concatenate([weights, -others])
         weights = np.pad(weights, (0, len(fewer)))
         return _weighted_sum(transform, x, growth, np.concatenate([nodes, fewer]), weights, check)
+
+    @property
+    def _size(self) -> int:
+        return self.nodes
 
     def _refined(self) -> FourierSeries:
         # More nodes on the same contour would miss the same poles.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float
+from jaxtyping import Array, ArrayLike, Complex, Float
 
 from .precision import as_complex, as_float, by_precision, epsilon
 from .quadrature import ORDER, Panels, lagrange_weights, lobatto_rule
@@ -31,6 +31,11 @@ def _filters(size: int, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
     return taper, taper - np.pad(taper[size // 4 :], (0, size // 4))
 
 
+def aliasing(damping: ArrayLike) -> Array:
+    """The relative error from the next period, for a function that grows at most linearly."""
+    return (1 + 2 * PERIODS) * jnp.exp(-PERIODS * damping)
+
+
 class Line(NamedTuple):
     """Nodes for a function of order exp(growth x), to be recovered on (top/2, top]."""
 
@@ -51,7 +56,7 @@ class Line(NamedTuple):
     def nodes(self) -> Complex[Array, " size"]:
         """Half steps keep every node off the real axis, where removable singularities lie."""
         frequencies = as_float((np.arange(self.size) + 0.5) * (2 * np.pi / PERIODS)) / self.top
-        return jax.lax.complex(jnp.broadcast_to(self.abscissa, self.size), frequencies)
+        return jax.lax.complex(jnp.broadcast_to(self.abscissa, (self.size,)), frequencies)
 
     def invert(self, values: Complex[Array, " size"], x: Float[Array, " points"]) -> Scaled:
         """The function whose transform has `values` at the nodes."""
@@ -71,6 +76,7 @@ class Line(NamedTuple):
         envelope = jnp.abs(jnp.fft.ifft(frozen * as_float(detail)) * self.size)
         rounding = epsilon() * (1 + jnp.abs(self.growth) * self.top / 8) * jnp.sum(jnp.abs(frozen))
         error = envelope[(index + _OVERSAMPLING // 2) // _OVERSAMPLING] + rounding
+        error += aliasing(self.damping * self.top) * jnp.abs(jax.lax.stop_gradient(damped))
         undamp = jnp.exp(self.damping * x)
         return Scaled(damped * undamp, self.growth * x, error * undamp)
 
@@ -78,7 +84,7 @@ class Line(NamedTuple):
 class Cells(NamedTuple):
     """A quadrature rule whose panels each lie within one of a line's `size` cells per period."""
 
-    index: Array
+    cell: Array
     basis: Float[Array, "panels order points"]
     size: int
 
@@ -101,7 +107,7 @@ class Cells(NamedTuple):
         points = lobatto_rule(ORDER + 1)[0]
         spread = jnp.einsum("...po,pok->...pk", masses, self.basis, precision="highest")
         cells = jnp.zeros((*masses.shape[:-2], self.size, len(points)), masses.dtype)
-        cells = cells.at[..., self.index, :].add(spread)
+        cells = cells.at[..., self.cell, :].add(spread)
         at_origin = cells[..., 0, :1]
         cells = jnp.swapaxes(cells.at[..., 0, 0].set(0.0), -1, -2)
         steps = np.arange(self.size)

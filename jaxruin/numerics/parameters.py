@@ -6,6 +6,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
@@ -130,7 +131,7 @@ class Parameterised(eqx.Module):
 
 def _is_plain_numbers(value: Any) -> bool:
     if isinstance(value, jax.Array):
-        return jnp.issubdtype(value.dtype, jnp.integer)
+        return jnp.issubdtype(value.dtype, jnp.integer) or jax.typeof(value).weak_type
     if isinstance(value, list | tuple):
         return bool(value) and all(_is_plain_numbers(item) for item in value)
     return isinstance(value, int | float | np.number | np.ndarray) and not isinstance(value, bool)

@@ -24,14 +24,14 @@ class Bracket(NamedTuple):
     @property
     def crosses(self) -> Bool[Array, "..."]:
         """Whether f changes sign here, and does not merely stop being defined."""
-        return jnp.isfinite(self.at_low) & jnp.isfinite(self.at_high)
+        return (jnp.isfinite(self.at_low) & jnp.isfinite(self.at_high)) | (self.at_high == 0)
 
     @property
     def root(self) -> Float[Array, "..."]:
         """The sign change; failing that 0, infinity, or the last point where f is defined."""
-        share = self.at_low / (self.at_low - self.at_high)
+        share = self.at_high / (self.at_high - self.at_low)
         edge = jnp.where(jnp.isinf(self.high), jnp.inf, self.low)
-        return jnp.where(self.crosses, self.low + share * (self.high - self.low), edge)
+        return jnp.where(self.crosses, self.high - share * (self.high - self.low), edge)
 
 
 def without_derivatives(function: Callable[..., Any], *example: Array) -> Callable[..., Any]:

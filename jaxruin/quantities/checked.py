@@ -13,7 +13,7 @@ from jaxtyping import Array, Float
 from ..numerics.entry import AccuracyWarning
 from ..numerics.inversion import FourierSeries, invert_laplace
 from ..numerics.parameters import Parameterised
-from ..numerics.precision import epsilon
+from ..numerics.precision import by_precision, epsilon
 from ..scale.methods import Refined
 
 
@@ -25,14 +25,15 @@ class Estimate(NamedTuple):
 
 
 def _jostle(arguments: Any) -> Any:
-    """Move each parameter by a few roundings, neighbours in opposite directions."""
+    """Move each parameter by about the error of a law's quadrature, neighbours in opposite ways."""
+    step = by_precision(128, 1) * epsilon()
 
     def moved(node: Any) -> Any:
         if not isinstance(node, Parameterised):
             return node
         leaves, structure = jax.tree.flatten(node)
         return structure.unflatten(
-            leaf * (1 + (-1) ** i * (i + 2) * epsilon()) if eqx.is_inexact_array(leaf) else leaf
+            leaf * (1 + (-1) ** i * (i + 2) * step) if eqx.is_inexact_array(leaf) else leaf
             for i, leaf in enumerate(leaves)
         )
 
@@ -44,7 +45,7 @@ def checked(verb: Callable[..., Any], *args: Any, **kwargs: Any) -> Estimate:
 
     The estimate adds the method's own account of its truncation and rounding, four times the change
     under a method with four times the nodes, and four times the change when the model's parameters
-    move by a few roundings. It errs on the high side but is no proof: for that see `ruin_bounds`.
+    move by about 1e-13. It errs on the high side but is no proof: for that see `ruin_bounds`.
 
     Args:
         verb: A deterministic verb, or any function that passes a `method` keyword on to verbs.
@@ -54,7 +55,7 @@ def checked(verb: Callable[..., Any], *args: Any, **kwargs: Any) -> Estimate:
     Example:
         >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
         >>> value, error = jxr.checked(jxr.ruin_probability, model, 2.0)
-        >>> bool(abs(value - jnp.exp(-2.0)) <= error < 1e-13)
+        >>> bool(abs(value - jnp.exp(-2.0)) <= error < 1e-11)
         True
     """
     parameters = inspect.signature(verb).parameters.values()
@@ -63,7 +64,7 @@ def checked(verb: Callable[..., Any], *args: Any, **kwargs: Any) -> Estimate:
             f"checked: {getattr(verb, '__name__', verb)} takes no `method` keyword, so it cannot "
             "be refined. Pass a verb such as jaxruin.ruin_probability."
         )
-    method = kwargs.get("method")
+    method = kwargs.setdefault("method", None)
     finer = (method or FourierSeries())._refined() if verb is invert_laplace else Refined(method)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)

@@ -10,7 +10,7 @@ from ..models.base import AbstractLevyModel
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision, near_zero
 from ..numerics.scaled import Scaled
-from ..numerics.special import with_slope
+from ..numerics.slopes import with_slope
 from .route import Points
 
 

@@ -10,7 +10,7 @@ from ..models.base import AbstractLevyModel
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float
 from ..numerics.roots import bracket_root, implicit
-from ..numerics.special import with_slope
+from ..numerics.slopes import with_slope
 
 
 class Factor(NamedTuple):
@@ -41,7 +41,7 @@ class Exponent:
 
     @property
     def tail(self) -> Tail:
-        """The claim law, ready for quadrature. Ask for it first outside any loop, which keeps it."""
+        """The claim law, ready for quadrature. It is kept, so first ask outside any loop."""
         assert self.law is not None
         if self._tail is None:
             self._tail = self.law._tail()

@@ -82,29 +82,22 @@ def _w(route: Route, x: Points, q: Scalar) -> Scaled:
     )
 
 
-def _w_derivative(route: Route, x: Points, q: Scalar, order: int) -> tuple[Scaled, ArrayLike]:
-    """W' or W'', and how far the stated accuracy relaxes where W'' passes through zero."""
+def _w_derivative(route: Route, x: Points, q: Scalar, order: int) -> Scaled:
     exponent = route.exponent
     factor = exponent.factor(q)
-    slack: list[ArrayLike] = [1.0]
-
-    def grown(part: Scaled, lower: Scaled) -> Scaled:
-        """part + Phi lower. Both terms of W' are positive, so its far tail keeps its digits."""
-        return part.plus(lower.times(factor.phi))
 
     def interior(x: Points) -> Scaled:
+        # Both terms of W' = ladder density + Phi W are positive, so its far tail keeps its digits.
+        growth = route.w(x, q).times(factor.phi)
         if order == 1:
-            return grown(route.ladder_density(x, factor), route.w(x, q))
+            return route.ladder_density(x, factor).plus(growth)
         density, change = jax.jvp(
             lambda x: route.ladder_density(x, factor), (x,), (jnp.ones_like(x),)
         )
-        safe = jnp.where(x > 0, x, 1.0)
         slope = change.mantissa + density.mantissa * change.exponent
-        error = density.error * (32 / safe + jnp.abs(change.exponent))
-        first = grown(density, route.w(x, q))
-        second = grown(Scaled(slope, density.exponent, error), first)
-        slack[0] = 100 * (1 + jnp.exp(first.log - second.exponent) / safe / abs(second.mantissa))
-        return second
+        frequency = route.sharpness / jnp.where(x > 0, x, 1.0) + jnp.abs(change.exponent)
+        bend = Scaled(slope, density.exponent, density.error * frequency)
+        return bend.plus(density.plus(growth).times(factor.phi))
 
     flat = (q == 0) & (exponent.drift >= 0)
     limit = 0.0
@@ -112,14 +105,13 @@ def _w_derivative(route: Route, x: Points, q: Scalar, order: int) -> tuple[Scale
         variance = as_float(exponent.model.variance)
         critical = (exponent.drift == 0) & jnp.isfinite(variance)
         limit = jnp.where(critical, 2 / jnp.where(critical, variance, 1.0), 0.0)
-    result = on_whole_line(
+    return on_whole_line(
         interior,
         x,
         below=0.0,
         at_zero=w_at_zero(exponent.model, q)[order:],
         at_infinity=jnp.where(flat, limit, jnp.inf),
     )
-    return result, slack[0]
 
 
 @verb(x=NUMBER, q=NONNEGATIVE)
@@ -147,7 +139,10 @@ def scale_w(
     def graded(x: Points, q: Scalar) -> Graded:
         if derivative == 0:
             return route.grade(_w(route, x, q))
-        return route.grade(*_w_derivative(route, x, q, derivative))
+        # W'' is differentiated numerically and passes through zero, so less is promised of it.
+        return route.grade(
+            _w_derivative(route, x, q, derivative), 1.0 if derivative == 1 else 100.0
+        )
 
     return broadcast_map(graded, as_float(x), as_float(q))
 

@@ -5,6 +5,7 @@ and one integral above it. So each octave of x gets a grid of its own, on which 
 function is integrated between its breakpoints and transformed by FFT.
 """
 
+import functools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -15,20 +16,22 @@ from jax.scipy.special import erfc
 from jaxtyping import Array, ArrayLike, Float
 
 from ..claims.tail import Tail
-from ..numerics.bands import over_bands
+from ..numerics.bands import band_tops, over_bands
 from ..numerics.line import PERIODS, Cells, Line
 from ..numerics.parameters import Scalar
-from ..numerics.precision import LOG_ZERO, as_float
+from ..numerics.precision import LOG_ZERO, as_float, epsilon
 from ..numerics.quadrature import mesh, panels, panels_between
 from ..numerics.roots import largest_tilt
 from ..numerics.scaled import Scaled
-from ..numerics.special import capped_exp
+from ..numerics.special import capped_exp, log_sum
 from .exponent import Exponent, Factor
 from .route import Points
 from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
 
 # In units of a band's top: where the grid ends, and where claims pass from small to big.
 _END, _CUT, _CUT_WIDTH = 1.125, 0.38, 0.02
+# A law with more quadrature points than this is not convolved with itself point by point.
+_MOST_POINTS = 768
 
 
 class _Measure(NamedTuple):
@@ -121,37 +124,63 @@ class _Band:
         return Scaled.exact(kinks.tail * tail + kinks.stop_loss * stop_loss, level)
 
 
-def _kink_transform(kinks: Kinks | None, transform: _Transform, s: Array) -> ArrayLike:
+def _kink_transform(
+    kinks: Kinks | None, transform: _Transform, s: Array, partner: Array
+) -> ArrayLike:
+    """The transform of the kink terms for one share of the claims, which pairs with `partner`."""
     if kinks is None:
         return 0.0
-    return kinks.tail * transform.tail + kinks.stop_loss * transform.ladder(s, as_float(0.0))
+    tail = kinks.tail if kinks.pair is None else kinks.tail + kinks.pair * partner
+    return tail * transform.tail + kinks.stop_loss * transform.ladder(s, as_float(0.0))
+
+
+def _log_self_convolution(tail: Tail, x: Scalar) -> Scalar:
+    x = x * (1 + 256 * epsilon())  # on a breakpoint, this picks the right derivative
+    rule = panels(mesh(as_float(0.0), x / 2, tail.points, x - tail.points))
+    logs = tail.log_survival(rule.nodes) + tail.log_survival(x - rule.nodes)
+    return log_sum(logs, 2 * rule.weights)
 
 
 class GridRoute(SpectralRoute):
     def __init__(self, exponent: Exponent, cells: int) -> None:
         assert exponent.law is not None
         self.has_kinks = not exponent.law._is_smooth
-        super().__init__(exponent, 1e-6 if self.has_kinks else 1e-8)
-        self.cells, self.tail = cells, exponent.tail
+        super().__init__(exponent, 1e-6 if self.has_kinks else 1e-8, PERIODS * cells)
+        self.cells, self.tail, self.law = cells, exponent.tail, exponent.law
+
+    def _is_sharp(self, top: Array) -> Array:
+        """A Brownian part rounds each kink off. Once the grid can see that, none is left."""
+        return as_float(self.exponent.diffusivity) * 4 * self.cells < self.exponent.premium * top
 
     def _over_bands(
         self, solve: Callable[[_Band, Points, Kinks | None], Scaled], x: Points, kinks: Kinks | None
     ) -> Scaled:
-        diffusivity, premium = self.exponent.diffusivity, self.exponent.premium
+        intensity = self.exponent.intensity
+        if self.exponent.diffusivity is None or not self.has_kinks:
+            kinks = None
+        origin: ArrayLike = 0.0
+        if kinks is not None and kinks.pair is not None and len(self.tail.points) > _MOST_POINTS:
+            # Among many atoms every pair is light, except for those with the jump at the origin.
+            origin = -2 * intensity * self.law.survival(0.0) * kinks.pair
+            kinks = kinks._replace(pair=None)
 
         def in_band(top: Scalar, points: Points) -> Scaled:
-            band = _Band(self.tail, self.exponent.intensity, top, self.cells)
-            if kinks is None or diffusivity is None or not self.has_kinks:
+            band = _Band(self.tail, intensity, top, self.cells)
+            if kinks is None:
                 return solve(band, points, None)
-            # A Brownian part rounds each kink off. Once the grid can see that, none is left.
-            sharp = diffusivity * 4 * self.cells < premium * top
-            # On a grid far coarser than the claims, a second-order term only adds rounding error.
-            resolved = jnp.abs(kinks.stop_loss) * top < self.cells * jnp.abs(kinks.tail)
-            resolved |= jnp.asarray(kinks.tail) == 0
-            used = Kinks(sharp * kinks.tail, (sharp & resolved) * kinks.stop_loss)
+            # On a grid far coarser than the claims, that term would only add rounding error.
+            resolved = intensity * top < self.cells * self.exponent.premium
+            used = kinks._replace(stop_loss=kinks.stop_loss + resolved * origin)
+            used = jax.tree.map(lambda weight: self._is_sharp(top) * weight, used)
             return solve(band, points, used).plus(band.kink_terms(used, points))
 
-        return over_bands(in_band, x, self.tail.scale)
+        found = over_bands(in_band, x, self.tail.scale)
+        if kinks is None or kinks.pair is None:
+            return found
+        pairs = functools.partial(_log_self_convolution, self.tail)
+        logs = jax.lax.map(jax.checkpoint(pairs), x, batch_size=64)
+        weight = self._is_sharp(band_tops(x, self.tail.scale)) * kinks.pair * intensity**2
+        return found.plus(Scaled.exact(weight, jnp.maximum(logs, LOG_ZERO)))
 
     def _invert_growing(
         self, transform: GrowingTransform, x: Points, phi: Scalar, kinks: Kinks | None
@@ -165,7 +194,7 @@ class GridRoute(SpectralRoute):
                 return claims.ladder(s, rate, band.log_beyond(rate)) + self._rest_ladder(s, rate)
 
             quotient = self.exponent.quotient(abscissa) + (s - abscissa) * ladder(abscissa)
-            values = transform(s, quotient, ladder) - _kink_transform(kinks, claims, s)
+            values = transform(s, quotient, ladder) - _kink_transform(kinks, claims, s, claims.tail)
             return line.invert(values, points)
 
         return self._over_bands(solve, x, kinks)
@@ -196,7 +225,7 @@ class GridRoute(SpectralRoute):
                 return Ladder(s, jumps, claims, rest, 1.0, free), killing + s * (claims + rest)
 
             def admits(tilts: Array) -> Array:
-                """Is D(-tilt) positive: without big steps for the first, with them for the second?"""
+                """Is D(-tilt) > 0, without big steps for one tilt and with them for the other?"""
                 masses = jax.vmap(band.measure.damped)(-tilts)
                 small_tail, big_tail = jnp.einsum(
                     "spo,tpo->st", shares, masses, precision="highest"
@@ -217,12 +246,15 @@ class GridRoute(SpectralRoute):
             line = Line(band.top, -tilts[0], band.size)
             s, transform = line.nodes, small.at(line.abscissa, band.cells)
             ladder, exponent = small_steps(s, transform)
-            values = numerator(ladder) / exponent - _kink_transform(kinks, transform, s)
+            values = numerator(ladder) / exponent - _kink_transform(
+                kinks, transform, s, transform.tail
+            )
             without_big = line.invert(values, points)
 
             line = Line(band.top, -tilts[1], band.size)
             s = line.nodes
-            ladder, exponent = small_steps(s, small.at(line.abscissa, band.cells))
+            others = small.at(line.abscissa, band.cells)
+            ladder, exponent = small_steps(s, others)
             shift = jax.lax.stop_gradient(jnp.max(big.logs + tilts[1] * big.nodes))
             shift = jnp.maximum(shift, LOG_ZERO)
             transform = big._replace(logs=big.logs - shift).at(line.abscissa, band.cells)
@@ -232,7 +264,8 @@ class GridRoute(SpectralRoute):
             values = (first + jumps * (numerator(ladder) / exponent)) / (
                 exponent - jumps * capped_exp(shift)
             )
-            with_big = line.invert(values - _kink_transform(kinks, transform, s), points)
+            partner = 2 * others.tail + transform.tail * capped_exp(shift)
+            with_big = line.invert(values - _kink_transform(kinks, transform, s, partner), points)
             return without_big.plus(with_big.times(exponent=shift))
 
         return self._over_bands(solve, x, kinks)

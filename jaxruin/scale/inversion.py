@@ -15,7 +15,7 @@ from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
 
 class InversionRoute(SpectralRoute):
     def __init__(self, exponent: Exponent, rule: AbstractInversionRule) -> None:
-        super().__init__(exponent, 1e-8)
+        super().__init__(exponent, 1e-8, rule._size)
         self.rule = rule
 
     def _claims_ladder(self, s: Array, rate: Scalar) -> Array:

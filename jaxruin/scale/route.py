@@ -24,8 +24,10 @@ class Route(abc.ABC):
     exponent of `Factor`, write D(s) = killing + s K(s).
     """
 
-    def __init__(self, exponent: Exponent, accuracy: float) -> None:
+    def __init__(self, exponent: Exponent, accuracy: float, nodes: int = 0) -> None:
         self.exponent = exponent
+        # A derivative in x multiplies the error by up to this much, over x.
+        self.sharpness = 8 * nodes
         self.accuracy = by_precision(accuracy, 1e-3)
 
     @abc.abstractmethod

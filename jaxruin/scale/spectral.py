@@ -34,12 +34,14 @@ class Ladder(NamedTuple):
 class Kinks(NamedTuple):
     """The leading non-smooth terms of a function of an unperturbed model.
 
-    They are multiples of the tail of the claim measure and of its integral from x up. A route that
-    adds them in closed form is left with a smoother function to invert.
+    They are multiples of the tail of the claim measure, of its integral from x up, and of its
+    convolution with itself. A route that adds them in closed form is left with a smoother function
+    to invert.
     """
 
     tail: ArrayLike
     stop_loss: ArrayLike
+    pair: Scalar | None = None
 
 
 Numerator = Callable[[Ladder], Array]
@@ -99,12 +101,8 @@ class SpectralRoute(Route):
         if diffusivity is None:
             return self._invert_decaying(lambda ladder: ladder.one + 0 * ladder.s, x, factor, None)
         # 1/D = 1/free + jumps/(free D). The first term, a narrow spike if sigma is small, is exact.
-        kinks = None
-        if self.exponent.law is not None:
-            rate = self.exponent.intensity * self.exponent.law.survival(0.0) + factor.q
-            kinks = Kinks(
-                1 / premium / premium, (factor.phi - 2 * rate / premium) / premium / premium
-            )
+        square = 1 / premium / premium
+        kinks = Kinks(square, (factor.phi - 2 * factor.q / premium) * square, square / premium)
         found = self._invert_decaying(lambda ladder: ladder.jumps / ladder.free, x, factor, kinks)
         diffuses = diffusivity > 0
         width = jnp.where(diffuses, diffusivity, 1.0)
