@@ -29,6 +29,8 @@ from ..numerics.roots import without_derivatives
 from ..numerics.special import log1mexp, safe_log
 from .tail import Tail, estimate_tail_rate, farthest_octave, hazard_levels, octaves, solve_hazard
 
+# A formula is written for an array; the method made from it accepts anything array-like.
+Formula = Callable[[Any, Array], Array]
 Method = Callable[..., Array]
 
 
@@ -40,10 +42,12 @@ class MatrixForm(NamedTuple):
     closing: Float[Array, " n"]
 
 
-def on_half_line(below: Callable[[Any, Array], ArrayLike], at_infinity: float) -> Callable:
+def on_half_line(
+    below: Callable[[Any, Array], ArrayLike], at_infinity: float
+) -> Callable[[Formula], Method]:
     """Publish a formula for 0 < x < inf; `below(value at 0, x)` extends it to negative x."""
 
-    def decorate(formula: Method) -> Method:
+    def decorate(formula: Formula) -> Method:
         @functools.wraps(formula)
         def method(self: "AbstractClaimLaw", x: Array) -> Array:
             inside = jnp.where(jnp.isinf(x), 1.0, jnp.where(x < 0, 0.0, x))
@@ -58,11 +62,14 @@ def on_half_line(below: Callable[[Any, Array], ArrayLike], at_infinity: float) -
 log_survival_formula = on_half_line(lambda *_: 0.0, -jnp.inf)
 log_density_formula = on_half_line(lambda *_: -jnp.inf, -jnp.inf)
 stop_loss_formula = on_half_line(lambda mean, x: mean - x, 0.0)
-transform_formula = entry(s=COMPLEX)
 
 
-def moment_formula(formula: Method) -> Method:
-    compiled = entry(order=POSITIVE)(formula)
+def transform_formula(formula: Formula) -> Method:
+    return entry(s=COMPLEX)(formula)
+
+
+def moment_formula(formula: Formula) -> Method:
+    compiled: Method = entry(order=POSITIVE)(formula)
 
     @functools.wraps(formula)
     def method(self: "AbstractClaimLaw", order: ArrayLike) -> Array:
@@ -157,7 +164,7 @@ class AbstractClaimLaw(Parameterised):
         return jnp.exp(self._tail().log_integrals_from(as_float(x)))
 
     @transform_formula
-    def laplace_transform(self, s: ArrayLike) -> Inexact[Array, "..."]:
+    def laplace_transform(self, s: Array) -> Inexact[Array, "..."]:
         r"""$E e^{-sX}$ at real or complex $s$ to the right of `-tail_rate`."""
         return 1 - s * jnp.where(s == 0, 0.0, self.survival_transform(s))
 

@@ -146,4 +146,4 @@ class Empirical(_Discrete):
         return jnp.sum(self._chances() * self.losses)
 
     def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
-        return Empirical(self.losses, self._chances() * jax.nn.softmax(-theta * self.losses))
+        return Empirical(self.losses, self._chances() * jax.nn.softmax(-self.losses * theta))

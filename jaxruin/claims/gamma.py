@@ -1,5 +1,7 @@
 """The gamma family: gamma, Erlang and exponential claims."""
 
+from typing import Any
+
 import equinox as eqx
 import jax
 import jax.numpy as jnp
@@ -23,6 +25,10 @@ from .base import (
 
 # Beyond this many phases, inverting the closed transform is cheaper than the matrix form.
 _MOST_PHASES = 64
+
+
+def _whole(number: Any) -> Any:
+    return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
 class _GammaFamily(AbstractClaimLaw):
@@ -107,9 +113,7 @@ class Erlang(_GammaFamily):
         0.735759
     """
 
-    shape: int = eqx.field(
-        static=True, converter=lambda n: int(n) if isinstance(n, float) and n.is_integer() else n
-    )
+    shape: int = eqx.field(static=True, converter=_whole)
     rate: Scalar = eqx.field(converter=POSITIVE)
 
     def _check_structure(self) -> None:

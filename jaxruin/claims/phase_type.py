@@ -242,7 +242,7 @@ class MatrixExponential(_MatrixLaw):
 
 @jax.jit
 def _diagnose(initial: Array, generator: Array, exit: Array) -> tuple[Scalar, Scalar, Scalar]:
-    """The decay rate, integral and least value of the density initial @ expm(generator x) @ exit."""
+    """Decay rate, integral and least value of the density initial @ expm(generator x) @ exit."""
     initial, generator, exit = jax.lax.stop_gradient((initial, generator, exit))
     decay = -spectral_abscissa(generator)
     x = jnp.linspace(0.0, 4.0, 256) ** 2 / jnp.where(decay > 0, decay, 1.0)

@@ -28,7 +28,7 @@ class AbstractPerturbation(Parameterised):
     @entry(s=COMPLEX)
     def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
         r"""$\log E e^{sZ_1}$."""
-        return s * self._quotient(jnp.asarray(s))
+        return self._quotient(jnp.asarray(s)) * s
 
     @derived
     @abc.abstractmethod

@@ -21,7 +21,7 @@ class AbstractSubordinator(Parameterised):
     @entry(s=COMPLEX)
     def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
         r"""$\log E e^{-sC_1} = \int (e^{-sx} - 1)\,\nu(dx)$."""
-        return -s * jnp.where(s == 0, 0.0, self._tail_transform(jnp.asarray(s)))
+        return -jnp.where(s == 0, 0.0, self._tail_transform(jnp.asarray(s))) * s
 
     @abc.abstractmethod
     def tail(self, x: ArrayLike) -> Float[Array, "..."]:

@@ -45,14 +45,6 @@ def finite_product(factor: Float[Array, "..."], x: Float[Array, "..."]) -> Float
     return jnp.where(jnp.isinf(x), x, factor * jnp.where(jnp.isinf(x), 0.0, x))
 
 
-def with_slope(x: Float[Array, "..."], slope: Float[Array, "..."]) -> Float[Array, "..."]:
-    """slope * x. Where the slope is infinite the value is 0 and only the derivative is infinite."""
-    infinite = jnp.isinf(slope)
-    big = jnp.where(infinite, largest(), 0.0)
-    step = (x - jax.lax.stop_gradient(x)) * big * jnp.where(slope < 0, -big, big)
-    return jnp.where(infinite, 0.0, slope) * x + step
-
-
 def _horner(coefficients: list[float], z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
     total = jnp.full_like(z, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
@@ -92,7 +84,7 @@ def power_remainder(
     ratio = log1p_ratio(z)
     log = ratio * z
     if order == 1:
-        return ratio * exp_remainder(power * log, 1)
+        return ratio * exp_remainder(log * power, 1)
     both = exp_remainder(jnp.stack([power * log, log]), 2)
     return ratio * (ratio * (power * both[0] - both[1])) / (as_float(power) - 1)
 
@@ -136,11 +128,11 @@ def log_gamma_survival(a: ArrayLike, x: Float[Array, "..."]) -> Float[Array, "..
 def log_upper_gamma(a: ArrayLike, x: Float[Array, "..."]) -> Float[Array, "..."]:
     """log int_x^inf t^(a-1) e^(-t) dt, for a <= 1 (negative and zero included) and x > 0."""
     far = jnp.where(x < 1, 1.0, x)
-    above = a * jnp.log(far) - far + _log_gamma_side(a, far, 1.0)
+    above = jnp.log(far) * a - far + _log_gamma_side(a, far, 1.0)
     log = jnp.log(jnp.where(x < 1, x, 1.0))[..., None]
     orders = np.arange(by_precision(19, 11))
     signs = as_float([(-1) ** k / math.factorial(k) for k in orders.tolist()])
-    rest = -jnp.sum(signs * log * exp_remainder((a + as_float(orders)) * log, 1), axis=-1)
+    rest = -jnp.sum(signs * log * exp_remainder((as_float(orders) + a) * log, 1), axis=-1)
     return above + jnp.log1p(rest * jnp.exp(-jnp.where(x < 1, above, 0.0)))
 
 

@@ -74,8 +74,8 @@ class _Transform(NamedTuple):
     def ladder(self, s: Array, rate: Scalar, log_beyond: ArrayLike = -np.inf) -> Array:
         """(T(rate) - T(s))/(s - rate), counting a further mass exp(`log_beyond`) at the end."""
         end = self.measure.end
-        at_rate = capped_exp(log_beyond - rate * end)
-        at_s = capped_exp(log_beyond - self.abscissa * end) * jnp.exp((self.abscissa - s) * end)
+        at_rate = capped_exp(-rate * end + log_beyond)
+        at_s = capped_exp(-self.abscissa * end + log_beyond) * jnp.exp((self.abscissa - s) * end)
         difference = self.measure.difference(rate, self.abscissa) + self.drop + (at_rate - at_s)
         return difference / (s - rate)
 
@@ -121,7 +121,7 @@ class _Band:
         within = jnp.sum(partial.weights * relative(self.tail.log_survival(partial.nodes)), axis=1)
         stop_loss = beyond[following] + self.intensity * within
         tail = self.intensity * relative(self.tail.log_survival(x))
-        return Scaled.exact(kinks.tail * tail + kinks.stop_loss * stop_loss, level)
+        return Scaled.exact(tail * kinks.tail + stop_loss * kinks.stop_loss, level)
 
 
 def _kink_transform(
