@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
-from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
+from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon, largest
 from ..numerics.quadrature import fourier_integral, mesh, panels, power_law_remainder
 from ..numerics.roots import first_true, implicit
 from ..numerics.special import capped_exp, log_sum
@@ -37,6 +37,8 @@ def solve_hazard(
     """The least x with -log P(X > x) >= hazard."""
     slack = 1 - 8 * epsilon()  # so that a level equal to a step's height finds that step
     found = first_true(lambda x: log_survival(x) <= -hazard * slack, hazard.shape)
+    # Near the largest float a formula overflows, which is not the end of the law.
+    found = jnp.where(found > largest() ** 0.9, jnp.inf, found)
     smooth = (found > 0) & jnp.isfinite(found)
     at_break = found
     if breakpoints.size:

@@ -57,7 +57,10 @@ class Condition(NamedTuple):
 
 @dataclasses.dataclass(frozen=True)
 class Domain:
-    """The range of a parameter. As a field's converter it makes the value a float array."""
+    """The range of a parameter. As a field's converter it makes the value a float array.
+
+    A traced value outside the range becomes NaN; `Parameterised` raises for a concrete one.
+    """
 
     requirement: str
     contains: Callable[[Any], Any]
@@ -68,7 +71,8 @@ class Domain:
             return None
         # Stay concrete inside a caller's jit, so that a bad literal still raises.
         with jax.ensure_compile_time_eval():
-            return jnp.asarray(to_numbers(value))
+            array = jnp.asarray(to_numbers(value))
+        return array * jnp.where(self.contains(array), 1.0, jnp.nan) if is_traced(array) else array
 
     def of_rank(self, ndim: int) -> "Domain":
         return dataclasses.replace(self, ndim=ndim)
@@ -83,6 +87,7 @@ def between(low: float, high: float) -> Domain:
 
 
 NUMBER = Domain("a number", lambda x: x == x)
+_ANY = Domain("anything", lambda _: True)
 FINITE = Domain("finite", lambda x: abs(x) < np.inf)
 COMPLEX = Domain("a finite real or complex number", FINITE.contains)
 POSITIVE = Domain("positive and finite", lambda x: (x > 0) & (x < np.inf))
@@ -97,7 +102,7 @@ class Parameterised(eqx.Module):
         for field in dataclasses.fields(self):
             value = getattr(self, field.name)
             if not field.metadata.get("static") and _is_plain_numbers(value):
-                object.__setattr__(self, field.name, FINITE(value))
+                object.__setattr__(self, field.name, _ANY(value))
         self._enforce()
 
     def _check_structure(self) -> None:
