@@ -171,6 +171,9 @@ def test_gradients_match_finite_differences(model, u):
         return jxr.ruin_probability(arguments[0], jax.numpy.full(12, arguments[1]))[0]
 
     expected = flat(finite_differences(value, (model, u), step=5e-5))
+    if isinstance(model, jxr.CramerLundberg) and model.loading is not None:
+        # Under a loading the intensity only sets the clock, so its difference is pure rounding.
+        expected[1] = 0.0
     assert_close(flat(jax.grad(value)((model, u))), expected, 1e-7, 1e-10 * value((model, u)))
 
 
