@@ -52,7 +52,7 @@ class _Simplex(Domain):
         return jnp.where(holds, weights, jnp.nan) if is_traced(weights) else weights
 
 
-SIMPLEX = _Simplex(NONNEGATIVE.requirement, NONNEGATIVE.contains, ndim=1)
+SIMPLEX = _Simplex(NONNEGATIVE.requirement, NONNEGATIVE.contains, ndim=1, low=0.0, high=1.0)
 
 
 def require_lengths(owner: object, **lengths: tuple[int, ...]) -> None:

@@ -21,6 +21,8 @@ from ..numerics.parameters import (
 from ..numerics.precision import as_float
 from ..numerics.special import power_remainder
 
+_STABLE_INDEX = Domain("in (1, 2]", lambda x: (x > 1) & (x <= 2), low=1.0, high=2.0)
+
 
 class AbstractPerturbation(Parameterised):
     """A process $Z$ of mean zero that is added to the surplus."""
@@ -96,7 +98,7 @@ class Stable(AbstractPerturbation):
         8.000000
     """
 
-    alpha: Scalar = eqx.field(converter=Domain("in (1, 2]", lambda x: (x > 1) & (x <= 2)))
+    alpha: Scalar = eqx.field(converter=_STABLE_INDEX)
     scale: Scalar = eqx.field(converter=POSITIVE)
 
     @derived

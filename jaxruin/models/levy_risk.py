@@ -29,7 +29,7 @@ from ..numerics.precision import as_float, near_zero
 from ..numerics.special import finite_product
 from .base import AbstractLevyModel, Asymptote, Parts
 
-_LOADING = Domain("above -1, and finite", lambda x: (x > -1) & (x < float("inf")))
+_LOADING = Domain("above -1, and finite", lambda x: (x > -1) & (x < float("inf")), low=-1.0)
 
 
 class _Composite(AbstractLevyModel):

@@ -65,6 +65,9 @@ class Domain:
     requirement: str
     contains: Callable[[Any], Any]
     ndim: int = 0
+    # The ends of the range, which let an optimiser stay inside it.
+    low: float = -np.inf
+    high: float = np.inf
 
     def __call__(self, value: Any) -> Any:
         if value is None:
@@ -83,16 +86,17 @@ class Domain:
 
 
 def between(low: float, high: float) -> Domain:
-    return Domain(f"in ({low:g}, {high:g})", lambda x: (x > low) & (x < high))
+    return Domain(f"in ({low:g}, {high:g})", lambda x: (x > low) & (x < high), 0, low, high)
 
 
 NUMBER = Domain("a number", lambda x: x == x)
 _ANY = Domain("anything", lambda _: True)
 FINITE = Domain("finite", lambda x: abs(x) < np.inf)
 COMPLEX = Domain("a finite real or complex number", FINITE.contains)
-POSITIVE = Domain("positive and finite", lambda x: (x > 0) & (x < np.inf))
-NONNEGATIVE = Domain("zero or positive, and finite", lambda x: (x >= 0) & (x < np.inf))
-PROBABILITY = Domain("in [0, 1]", lambda x: (x >= 0) & (x <= 1))
+POSITIVE = Domain("positive and finite", lambda x: (x > 0) & (x < np.inf), low=0.0)
+NONNEGATIVE = Domain("zero or positive, and finite", lambda x: (x >= 0) & (x < np.inf), low=0.0)
+PROBABILITY = Domain("in [0, 1]", lambda x: (x >= 0) & (x <= 1), low=0.0, high=1.0)
+UP_TO_INFINITY = Domain("zero or positive", lambda x: x >= 0, low=0.0)
 
 
 class Parameterised(eqx.Module):

@@ -1,0 +1,1 @@
+"""Choosing strategies and parameters: the best barrier, threshold and bands, and `optimize`."""
