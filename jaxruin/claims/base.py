@@ -42,6 +42,18 @@ class MatrixForm(NamedTuple):
     closing: Float[Array, " n"]
 
 
+class Landmarks(NamedTuple):
+    """Points that resolve the smooth features of a survival function, and a typical size."""
+
+    quantiles: Float[Array, " _"]
+    octaves: Float[Array, " _"]
+    scale: Scalar
+
+    def joined(self, *others: "Landmarks") -> "Landmarks":
+        quantiles, ladders, _ = zip(self, *others, strict=True)
+        return Landmarks(jnp.concatenate(quantiles), jnp.concatenate(ladders), self.scale)
+
+
 def on_half_line(
     below: Callable[[Any, Array], ArrayLike], at_infinity: float
 ) -> Callable[[Formula], Method]:
@@ -240,28 +252,27 @@ class AbstractClaimLaw(Parameterised):
         known = self._declares_breakpoints or self._has_closed_transform
         return known and jax.eval_shape(lambda: as_float(self.breakpoints)).size == 0
 
-    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
-        """Points that resolve the smooth features of the survival function, and a typical size."""
+    def _landmarks(self) -> Landmarks:
         levels = hazard_levels()
         quantiles = self._quantile_at_hazard(levels - self.log_survival(as_float(0.0)))
         # Where most of the mean comes from, short of the far tail.
         share = jnp.where((levels > 0.5) & (levels < 7), quantiles * jnp.exp(-levels), 0.0)
         scale = quantiles[jnp.argmax(share)]
         ladder = scale * octaves(by_precision(-36, -18), farthest_octave() - 1)
-        return jnp.concatenate([quantiles, ladder]), scale
+        return Landmarks(quantiles, ladder, scale)
 
     def _tail(self) -> Tail:
         arrays, rest = eqx.partition(self, eqx.is_array)
         frozen = eqx.combine(jax.lax.stop_gradient(arrays), rest)
-        landmarks, scale = frozen._landmarks()
+        quantiles, ladder, scale = frozen._landmarks()
         # A landmark tied with a breakpoint would corrupt the derivative in that breakpoint.
         nudge = 1 + by_precision(2.0**-40, 2.0**-16)
-        landmarks, scale = landmarks * nudge, scale * nudge
+        landmarks, scale = jnp.append(quantiles, ladder) * nudge, scale * nudge
         if not self._declares_breakpoints:
             landmarks = jnp.minimum(landmarks, scale * 2.0 ** farthest_octave())
             landmarks = refine(lambda x: jnp.exp(frozen.log_survival(x)), landmarks, scale)
         points = jnp.concatenate([landmarks, as_float(self.breakpoints)])
-        return Tail(self.log_survival, points, scale)
+        return Tail(self.log_survival, points, scale, quantiles * nudge)
 
 
 def require_law(owner: object, name: str, value: object) -> None:
@@ -318,5 +329,5 @@ class Tilted(AbstractClaimLaw):
     def _declares_breakpoints(self) -> bool:
         return self.law._declares_breakpoints
 
-    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
+    def _landmarks(self) -> Landmarks:
         return self.law._landmarks()

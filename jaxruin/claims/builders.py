@@ -11,6 +11,7 @@ from ..numerics.precision import LOG_ZERO, as_float, epsilon
 from ..numerics.special import finite_product, log1mexp
 from .base import (
     AbstractClaimLaw,
+    Landmarks,
     MatrixForm,
     log_density_formula,
     log_survival_formula,
@@ -46,9 +47,8 @@ class _Builder(AbstractClaimLaw):
     def _declares_breakpoints(self) -> bool:
         return self.law._declares_breakpoints
 
-    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
-        own, scale = super()._landmarks()
-        return jnp.concatenate([own, self._moved(self.law._landmarks()[0])]), scale
+    def _landmarks(self) -> Landmarks:
+        return super()._landmarks().joined(Landmarks(*map(self._moved, self.law._landmarks())))
 
 
 class Scaled(_Builder):
@@ -117,9 +117,8 @@ class Scaled(_Builder):
     def _has_closed_transform(self) -> bool:
         return self.law._has_closed_transform
 
-    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
-        landmarks, scale = self.law._landmarks()
-        return self._moved(landmarks), self._moved(scale)
+    def _landmarks(self) -> Landmarks:
+        return Landmarks(*map(self._moved, self.law._landmarks()))
 
 
 class Shifted(_Builder):

@@ -14,6 +14,7 @@ from ..numerics.precision import as_float
 from ..numerics.special import log_sum
 from .base import (
     AbstractClaimLaw,
+    Landmarks,
     MatrixForm,
     log_density_formula,
     log_survival_formula,
@@ -111,10 +112,11 @@ class _Combination(AbstractClaimLaw):
     def _declares_breakpoints(self) -> bool:
         return all(law._declares_breakpoints for law in self._parts()[1])
 
-    def _landmarks(self) -> tuple[Float[Array, " _"], Scalar]:
+    def _landmarks(self) -> Landmarks:
         chances, laws = self._parts()
-        landmarks, scales = zip(*(law._landmarks() for law in laws), strict=True)
-        return jnp.concatenate(landmarks), jnp.sum(chances * jnp.stack(scales))
+        parts = [law._landmarks() for law in laws]
+        scale = jnp.sum(chances * jnp.stack([part.scale for part in parts]))
+        return Landmarks.joined(*parts)._replace(scale=scale)
 
 
 class Mixture(_Combination):

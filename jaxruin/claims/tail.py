@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Complex, Float
 
+from ..numerics.batching import in_batches
 from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon, largest
 from ..numerics.quadrature import fourier_integral, mesh, panels, power_law_remainder
 from ..numerics.roots import first_true, implicit
@@ -104,6 +105,8 @@ class Tail(NamedTuple):
     log_survival: Pointwise
     points: Float[Array, " points"]
     scale: Float[Array, ""]
+    quantiles: Float[Array, " quantiles"]
+    """Those of the points that follow the shape of the law."""
 
     @property
     def edges(self) -> Float[Array, " edges"]:
@@ -164,8 +167,4 @@ class Tail(NamedTuple):
     def _in_batches(self, function: Callable[[Array], Array], x: Array) -> Array:
         """Map over `x` in batches that keep memory bounded however many points the law has."""
         batch = max(1, 2**18 // len(self.points))
-        if x.size <= batch:
-            return jax.vmap(function)(x.ravel()).reshape(x.shape)
-        padded = jnp.resize(x.ravel(), (-(-x.size // batch), batch))
-        mapped = jax.lax.map(jax.checkpoint(jax.vmap(function)), padded)
-        return mapped.ravel()[: x.size].reshape(x.shape)
+        return in_batches(function, batch, x.ravel()).reshape(x.shape)

@@ -4,6 +4,7 @@ import abc
 
 import equinox as eqx
 import jax.numpy as jnp
+from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, Inexact
 
 from ..claims.base import tilt_condition
@@ -19,7 +20,7 @@ from ..numerics.parameters import (
     derived,
 )
 from ..numerics.precision import as_float
-from ..numerics.special import power_remainder
+from ..numerics.special import log_upper_gamma, power_remainder
 
 _STABLE_INDEX = Domain("in (1, 2]", lambda x: (x > 1) & (x <= 2), low=1.0, high=2.0)
 
@@ -57,6 +58,20 @@ class AbstractPerturbation(Parameterised):
     def _curvature(self) -> Scalar:
         """The limit of exponent/s^2 at large s."""
         return as_float(0.0)
+
+    def _log_tail(self, x: Array) -> Array:
+        """The logarithm of the rate of downward jumps larger than x."""
+        return jnp.full_like(x, -jnp.inf)
+
+    def _log_density(self, x: Array) -> Array:
+        """The logarithm of the density of that rate."""
+        return jnp.full_like(x, -jnp.inf)
+
+
+def _log_stable_tail(alpha: Scalar, scale: Scalar, x: Array) -> Array:
+    jumps = alpha < 2
+    weight = jnp.log(alpha - 1) - gammaln(jnp.where(jumps, 2 - alpha, 1.0))
+    return jnp.where(jumps, weight + alpha * jnp.log(scale / x), -jnp.inf)
 
 
 class Brownian(AbstractPerturbation):
@@ -121,6 +136,12 @@ class Stable(AbstractPerturbation):
     def _curvature(self) -> Scalar:
         return jnp.where(self.alpha == 2, self.scale**2, 0.0)
 
+    def _log_tail(self, x: Array) -> Array:
+        return _log_stable_tail(self.alpha, self.scale, x)
+
+    def _log_density(self, x: Array) -> Array:
+        return self._log_tail(x) + jnp.log(self.alpha / x)
+
 
 class TemperedStable(AbstractPerturbation):
     r"""A stable process whose jumps are damped by $e^{-bx}$, with $b$ the `rate`.
@@ -152,3 +173,10 @@ class TemperedStable(AbstractPerturbation):
 
     def _quotient(self, s: Array) -> Array:
         return self.variance * s * power_remainder(s / self.rate, self.alpha, 2)
+
+    def _log_tail(self, x: Array) -> Array:
+        weight = _log_stable_tail(self.alpha, self.scale, 1 / self.rate) + jnp.log(self.alpha)
+        return weight + log_upper_gamma(-self.alpha, self.rate * x)
+
+    def _log_density(self, x: Array) -> Array:
+        return _log_stable_tail(self.alpha, self.scale, x) + jnp.log(self.alpha / x) - self.rate * x

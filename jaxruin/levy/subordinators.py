@@ -23,9 +23,10 @@ class AbstractSubordinator(Parameterised):
         r"""$\log E e^{-sC_1} = \int (e^{-sx} - 1)\,\nu(dx)$."""
         return -jnp.where(s == 0, 0.0, self._tail_transform(jnp.asarray(s))) * s
 
-    @abc.abstractmethod
+    @entry(x=POSITIVE)
     def tail(self, x: ArrayLike) -> Float[Array, "..."]:
         r"""$\nu(x, \infty)$, the rate of claims above $x > 0$."""
+        return jnp.exp(self._log_tail(jnp.asarray(x)))
 
     @derived
     @abc.abstractmethod
@@ -58,6 +59,14 @@ class AbstractSubordinator(Parameterised):
     def _stop_loss(self, x: Array) -> Array:
         """The integral of `tail` from x to infinity."""
 
+    @abc.abstractmethod
+    def _log_tail(self, x: Array) -> Array:
+        """The logarithm of `tail`, finite after it has underflowed."""
+
+    @abc.abstractmethod
+    def _log_density(self, x: Array) -> Array:
+        """The logarithm of the measure's density; atoms add nothing."""
+
     def _arrivals(self) -> "CompoundPoisson | None":
         """The same process as an intensity and a claim law, if claims are finitely many."""
         return None
@@ -77,9 +86,11 @@ class CompoundPoisson(AbstractSubordinator):
     def _check_structure(self) -> None:
         require_law(self, "claims", self.claims)
 
-    @entry(x=POSITIVE)
-    def tail(self, x: ArrayLike) -> Float[Array, "..."]:
-        return self.intensity * self.claims.survival(x)
+    def _log_tail(self, x: Array) -> Array:
+        return jnp.log(self.intensity) + self.claims.log_survival(x)
+
+    def _log_density(self, x: Array) -> Array:
+        return jnp.log(self.intensity) + self.claims.log_density(x)
 
     @derived
     def mean(self) -> Scalar:
@@ -124,9 +135,11 @@ class _TemperedSubordinator(AbstractSubordinator):
     def _weight(self) -> Scalar:
         """C rate^index, the measure's size at claims of order 1/rate."""
 
-    @entry(x=POSITIVE)
-    def tail(self, x: ArrayLike) -> Float[Array, "..."]:
-        return self._weight * jnp.exp(log_upper_gamma(-self._index, self.rate * x))
+    def _log_tail(self, x: Array) -> Array:
+        return jnp.log(self._weight) + log_upper_gamma(-self._index, self.rate * x)
+
+    def _log_density(self, x: Array) -> Array:
+        return jnp.log(self._weight / x) - self._index * jnp.log(self.rate * x) - self.rate * x
 
     @derived
     def mean(self) -> Scalar:
@@ -193,9 +206,11 @@ class InverseGaussianProcess(AbstractSubordinator):
     def _as_tempered(self) -> "TemperedStableProcess":
         return TemperedStableProcess(0.5, jnp.sqrt(self.shape / (2 * math.pi)), self.tail_rate)
 
-    @entry(x=POSITIVE)
-    def tail(self, x: ArrayLike) -> Float[Array, "..."]:
-        return self._as_tempered().tail(x)
+    def _log_tail(self, x: Array) -> Array:
+        return self._as_tempered()._log_tail(x)
+
+    def _log_density(self, x: Array) -> Array:
+        return self._as_tempered()._log_density(x)
 
     @derived
     def variance(self) -> Scalar:

@@ -116,6 +116,22 @@ class AbstractLevyModel(Parameterised):
             "with the gradient of ruin_probability."
         )
 
+    def _paying(self, rate: Scalar) -> "AbstractLevyModel":
+        """The same process, less a steady outflow."""
+        return _PayingModel(self, rate)
+
+
+class _PayingModel(AbstractLevyModel):
+    model: AbstractLevyModel
+    rate: Scalar
+
+    def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        return self.model.laplace_exponent(s) - self.rate * s
+
+    @derived
+    def drift(self) -> Scalar:
+        return self.model.drift - self.rate
+
 
 class _TiltedModel(AbstractLevyModel):
     model: AbstractLevyModel

@@ -65,6 +65,10 @@ class _Composite(AbstractLevyModel):
             perturbation = tilted
         return Parts(premium, None if claims is None else claims.tilted(theta), perturbation)
 
+    def _paying(self, rate: Scalar) -> AbstractLevyModel:
+        parts = self._parts()
+        return LevyRisk(**parts._replace(premium=parts.premium - rate)._asdict())
+
     def _asymptote(self) -> Asymptote:
         parts = self._parts()
         curvature = as_float(0.0) if parts.perturbation is None else parts.perturbation._curvature()

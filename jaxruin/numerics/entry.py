@@ -4,7 +4,7 @@ import contextvars
 import functools
 import inspect
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
 
 import jax
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .parameters import COMPLEX, Domain, enforce, is_traced, is_valid, to_numbers
+from .parameters import COMPLEX, Condition, Domain, enforce, is_traced, is_valid, to_numbers
 from .precision import float_type, warn_of_float32
 
 Arguments = ParamSpec("Arguments")
@@ -56,8 +56,12 @@ def _poison(result: Any, valid: Bool[Array, "..."]) -> Any:
     return jax.tree.map(scale, result)
 
 
+# What ties several arguments together, such as a strategy to its model.
+Joint = Callable[[dict[str, Any]], Iterable[Condition]]
+
+
 def entry(
-    **domains: Domain,
+    joint: Joint = lambda _: (), /, **domains: Domain
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
     """Make a function public. `domains` names its numeric arguments, which broadcast.
 
@@ -77,11 +81,14 @@ def entry(
             token = _inside.set(True)
             try:
                 with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-                    valid = parameters_valid = is_valid(arguments)
+                    result, valid = call(**arguments), is_valid(arguments)
+                    for condition in joint(arguments):
+                        valid &= jnp.all(condition.holds)
+                    parameters_valid = valid
                     for name, domain in domains.items():
                         if arguments[name] is not None:
                             valid = valid & domain.contains(arguments[name])
-                    return _poison(call(**arguments), valid), parameters_valid
+                    return _poison(result, valid), parameters_valid
             finally:
                 _inside.reset(token)
 
@@ -113,6 +120,8 @@ def entry(
             result, valid = compiled(dynamic, (structure, constants))
             if not is_traced(valid) and not np.asarray(valid):
                 enforce(arguments)
+                for condition in joint(arguments):
+                    condition.enforce(function.__name__)
             return result
 
         return public
@@ -121,7 +130,7 @@ def entry(
 
 
 def verb(
-    **domains: Domain,
+    joint: Joint = lambda _: (), /, **domains: Domain
 ) -> Callable[[Callable[Arguments, Graded]], Callable[Arguments, Any]]:
     """An `entry` whose result is `Graded`: it returns the value and warns of doubtful ones.
 
@@ -129,7 +138,7 @@ def verb(
     """
 
     def decorate(function: Callable[Arguments, Graded]) -> Callable[Arguments, Any]:
-        graded = entry(**domains)(function)
+        graded = entry(joint, **domains)(function)
 
         @functools.wraps(function)
         def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
@@ -152,27 +161,3 @@ def verb(
         return public
 
     return decorate
-
-
-def broadcast_map(
-    function: Callable[..., Result], points: Float[Array, "..."], *scalars: Float[Array, "..."]
-) -> Result:
-    """Broadcast `function(vector, *scalars)`, calling it once for each set of scalars."""
-    shape = jnp.broadcast_shapes(points.shape, *(scalar.shape for scalar in scalars))
-    if all(scalar.size == 1 for scalar in scalars):
-        flat = function(points.reshape(-1), *(scalar.reshape(()) for scalar in scalars))
-        return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), flat)
-    varying = jnp.broadcast_shapes((1,) * len(shape), *(scalar.shape for scalar in scalars))
-    order = sorted(range(len(shape)), key=lambda axis: varying[axis] == 1)
-    sets = int(np.prod(varying))
-    per_set = int(np.prod([size for size, v in zip(shape, varying, strict=True) if v == 1]))
-    grouped = jax.vmap(function)(
-        jnp.broadcast_to(points, shape).transpose(order).reshape(sets, per_set),
-        *(jnp.broadcast_to(scalar, varying).reshape(sets) for scalar in scalars),
-    )
-
-    def restore(leaf: Array) -> Array:
-        leaf = leaf.reshape(tuple(shape[axis] for axis in order) + leaf.shape[2:])
-        return jnp.moveaxis(leaf, range(len(shape)), order)
-
-    return jax.tree.map(restore, grouped)

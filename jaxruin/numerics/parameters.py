@@ -119,7 +119,8 @@ class Parameterised(eqx.Module):
     def _conditions(self) -> Iterator[Condition]:
         for field in dataclasses.fields(self):
             domain, value = field.metadata.get("converter"), getattr(self, field.name)
-            if not isinstance(domain, Domain) or (value is None and field.default is None):
+            absent = value is None and field.default is None
+            if not isinstance(domain, Domain) or absent or callable(value):
                 continue
             if value is None or jnp.ndim(value) != domain.ndim or jnp.size(value) == 0:
                 kind = ("a single number", "a non-empty list", "a matrix")[domain.ndim]

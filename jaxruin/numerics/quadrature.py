@@ -58,6 +58,12 @@ def mesh(
     return jnp.concatenate([start[None], jnp.sort(inner), end[None]])
 
 
+def geometric(low: Float[Array, ""], high: Float[Array, ""], panels: int) -> Float[Array, " edges"]:
+    """The left edges of panels from `low` to `high` in equal ratios, without derivatives."""
+    low, high = jax.lax.stop_gradient((low, high))
+    return low * jnp.exp((jnp.log(high) - jnp.log(low)) * as_float(np.arange(panels) / panels))
+
+
 def lagrange_weights(t: Float[Array, "..."], nodes: np.ndarray) -> Float[Array, "... nodes"]:
     """The Lagrange basis on `nodes` at `t`, as products, which keep their digits near t = 0."""
     own = np.eye(len(nodes))

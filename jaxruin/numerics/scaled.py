@@ -1,13 +1,14 @@
 """Numbers kept as mantissa * exp(exponent), which neither overflow nor underflow."""
 
 import math
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
-from .precision import LOG_ZERO, largest
+from .precision import LOG_ZERO, epsilon, largest
 from .special import safe_log
 
 
@@ -22,6 +23,11 @@ class Scaled(NamedTuple):
     def exact(cls, mantissa: Float[Array, "..."], exponent: ArrayLike = 0.0) -> "Scaled":
         mantissa, exponent = jnp.broadcast_arrays(mantissa, jnp.asarray(exponent, mantissa.dtype))
         return cls(mantissa, exponent, jnp.zeros_like(mantissa))
+
+    @classmethod
+    def from_log(cls, log: Float[Array, "..."]) -> "Scaled":
+        present = log > LOG_ZERO
+        return cls.exact(present.astype(log.dtype), jnp.where(present, log, LOG_ZERO))
 
     @property
     def value(self) -> Float[Array, "..."]:
@@ -61,6 +67,45 @@ class Scaled(NamedTuple):
             self.error * mine + other.error * theirs,
         )
 
+    def minus(self, other: "Scaled") -> "Scaled":
+        return self.widened(epsilon() * jnp.abs(self.mantissa)).plus(other.times(-1.0))
+
+    def product(self, other: "Scaled") -> "Scaled":
+        mine, theirs = jax.lax.stop_gradient((self, other))
+        error = mine.error * jnp.abs(theirs.mantissa) + theirs.error * jnp.abs(mine.mantissa)
+        return Scaled(self.mantissa * other.mantissa, self.exponent + other.exponent, error)
+
+    def over(self, other: "Scaled") -> "Scaled":
+        inverse = 1 / other.mantissa
+        error = jax.lax.stop_gradient(other.error * inverse * inverse)
+        return self.product(Scaled(inverse, -other.exponent, error))
+
+    def total(self, weights: ArrayLike = 1.0) -> "Scaled":
+        """The weighted sum over the last axis."""
+        counted = jnp.where(jnp.asarray(weights) != 0, self.exponent.real, LOG_ZERO)
+        common = jax.lax.stop_gradient(jnp.max(counted, axis=-1, keepdims=True))
+        gap = self.exponent - common
+        # Terms of zero weight may be far larger than the rest, and still have a derivative.
+        shares = weights * jnp.exp(jnp.where(gap.real < math.log(largest()) / 4, gap, 0.0))
+        error = jax.lax.stop_gradient(jnp.sum(self.error * jnp.abs(shares), axis=-1))
+        return Scaled(jnp.sum(self.mantissa * shares, axis=-1), common[..., 0], error)
+
+    def widened(self, error: ArrayLike) -> "Scaled":
+        """The same number with a further `error`, in the units of the mantissa."""
+        return self._replace(error=self.error + jax.lax.stop_gradient(error))
+
+    def pick(self, index: Any) -> "Scaled":
+        return Scaled(*(part[index] for part in jnp.broadcast_arrays(*self)))
+
     def where(self, condition: Bool[Array, "..."], other: "Scaled") -> "Scaled":
         """`other` where `condition` holds, and `self` elsewhere."""
         return Scaled(*(jnp.where(condition, b, a) for a, b in zip(self, other, strict=True)))
+
+
+def slope_of(
+    function: Callable[[Float[Array, "..."]], Scaled], x: Float[Array, "..."], frequency: ArrayLike
+) -> Scaled:
+    """The derivative of an elementwise function whose error varies at about `frequency`."""
+    value, change = jax.jvp(function, (x,), (jnp.ones_like(x),))
+    error = jax.lax.stop_gradient(value.error * (frequency + jnp.abs(change.exponent)))
+    return Scaled(change.mantissa + value.mantissa * change.exponent, value.exponent, error)

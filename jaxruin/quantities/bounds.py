@@ -9,7 +9,8 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..models.base import AbstractLevyModel
 from ..numerics.bands import over_bands
-from ..numerics.entry import broadcast_map, entry
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import entry
 from ..numerics.line import PERIODS
 from ..numerics.parameters import NUMBER, Scalar
 from ..numerics.precision import as_complex, as_float, by_precision, epsilon, near_zero

@@ -7,7 +7,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
 from ..models.base import AbstractLevyModel, require_model
-from ..numerics.entry import Graded, broadcast_map, verb
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NUMBER, PROBABILITY, Domain, Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.roots import bracket_root, implicit
@@ -20,7 +21,7 @@ from .ruin import ultimate_ruin
 _BELOW_ONE = Domain("in [0, 1)", lambda x: (x >= 0) & (x < 1))
 
 
-def _solve_for_target(
+def solve_for_target(
     ruin: Callable[[Points], Scaled],
     probability: Points,
     guess: Points,
@@ -76,7 +77,7 @@ def required_capital(
 
     def graded(probability: Points) -> Graded:
         needed = probability < without_capital
-        return _solve_for_target(
+        return solve_for_target(
             lambda u: ultimate_ruin(route, u),
             probability,
             _guess_spread(model, probability) / drift,
@@ -119,7 +120,7 @@ def required_premium(
         guess = _guess_spread(model, probability[None]) / jax.lax.stop_gradient(u)
         guess = jnp.where(guess < jnp.inf, guess, cost)
         otherwise = jnp.where(u == jnp.inf, 0.0, jnp.inf)[None]
-        drift = _solve_for_target(
+        drift = solve_for_target(
             ruin, probability[None], guess, solvable[None], otherwise, accuracy
         )
         return drift._replace(value=drift.value + cost)

@@ -17,14 +17,16 @@ from ..levy.perturbations import AbstractPerturbation
 from ..levy.subordinators import AbstractSubordinator
 from ..models.base import AbstractLevyModel, Parts, require_model
 from ..models.levy_risk import LevyRisk
-from ..numerics.entry import Graded, broadcast_map, verb
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NUMBER, POSITIVE, Condition, Scalar, derived
 from ..numerics.precision import as_float
 from ..numerics.special import finite_product, safe_log
 from ..scale.edges import on_whole_line, w_at_zero
+from ..scale.functions import as_probability
 from ..scale.methods import Method, route_for
 from ..scale.route import Cause, Points, Route
-from .ruin import as_probability, log_ruin_probability
+from .ruin import log_ruin_probability
 
 
 def parts_of(owner: str, model: AbstractLevyModel) -> Parts:

@@ -5,36 +5,19 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
-from ..numerics.entry import Graded, broadcast_map, verb
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NUMBER
 from ..numerics.precision import as_float, by_precision
 from ..numerics.scaled import Scaled
-from ..numerics.special import finite_product
-from ..scale.edges import on_whole_line, w_at_zero
-from ..scale.functions import grade_log
+from ..scale.functions import discounted_ruin, grade_log
 from ..scale.methods import Method, route_for
 from ..scale.route import Points, Route
 
 
-def as_probability(found: Scaled) -> Scaled:
-    """Keep rounding from carrying a result outside [0, 1], without touching its derivatives."""
-    frozen = jax.lax.stop_gradient(found)
-    most = jnp.exp(-frozen.exponent)
-    excess = frozen.mantissa - jnp.clip(frozen.mantissa, 0.0, most)
-    return found._replace(mantissa=found.mantissa - excess)
-
-
 def ultimate_ruin(route: Route, u: Points) -> Scaled:
-    exponent = route.exponent
-    factor, certain = exponent.undiscounted(), exponent.drift <= 0
-    w, *slopes = w_at_zero(exponent.model, factor.q)
-    return on_whole_line(
-        lambda u: as_probability(route.ruin(u, factor)),
-        jnp.where(certain, -1.0, u),
-        below=1.0,
-        at_zero=[1 - factor.killing * w, *(finite_product(factor.killing, -s) for s in slopes)],
-        at_infinity=0.0,
-    )
+    certain = route.exponent.drift <= 0
+    return discounted_ruin(route, jnp.where(certain, -1.0, u), route.exponent.undiscounted())
 
 
 @verb(u=NUMBER)

@@ -47,6 +47,11 @@ class Exponent:
             self._tail = self.law._tail()
         return self._tail
 
+    def prepare(self) -> None:
+        """Make `tail` now, if there is one, so that it can be read inside loops."""
+        if self.law is not None:
+            _ = self.tail
+
     def rest(self, s: Array) -> Array:
         """The share of kappa(s)/s that is due to neither the premium nor the claims."""
         if self.parts is None:

@@ -6,13 +6,14 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..models.base import AbstractLevyModel, require_model
-from ..numerics.entry import Graded, broadcast_map, entry, verb
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import Graded, entry, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar, is_traced
 from ..numerics.precision import as_float, epsilon
 from ..numerics.scaled import Scaled
 from ..numerics.special import finite_product
 from .edges import on_whole_line, w_at_zero
-from .exponent import Exponent
+from .exponent import Exponent, Factor
 from .methods import Method, route_for
 from .route import Points, Route
 
@@ -70,7 +71,7 @@ def adjustment_coefficient(model: AbstractLevyModel, *, method: Method = None) -
     )
 
 
-def _w(route: Route, x: Points, q: Scalar) -> Scaled:
+def scaled_w(route: Route, x: Points, q: Scalar) -> Scaled:
     drift = route.exponent.drift
     levels_off = (q == 0) & (drift > 0)
     return on_whole_line(
@@ -79,6 +80,30 @@ def _w(route: Route, x: Points, q: Scalar) -> Scaled:
         below=0.0,
         at_zero=w_at_zero(route.exponent.model, q),
         at_infinity=jnp.where(levels_off, 1 / jnp.where(levels_off, drift, 1.0), jnp.inf),
+    )
+
+
+def as_probability(found: Scaled) -> Scaled:
+    """Keep rounding from carrying a result outside [0, 1], without touching its derivatives."""
+    frozen = jax.lax.stop_gradient(found)
+    most = jnp.exp(-frozen.exponent)
+    excess = frozen.mantissa - jnp.clip(frozen.mantissa, 0.0, most)
+    return found._replace(mantissa=found.mantissa - excess)
+
+
+def discounted_ruin(route: Route, u: Points, factor: Factor) -> Scaled:
+    """E exp(-q tau) on the whole line."""
+    killing = factor.killing
+    w, slope, bend = w_at_zero(route.exponent.model, factor.q)
+    finite_slope = jnp.where(jnp.isinf(slope), 0.0, slope)
+    slopes = [factor.phi * w - slope, factor.phi * finite_slope - bend]
+    slopes = [jnp.where(killing == 0, 0.0, finite_product(killing, s)) for s in slopes]
+    return on_whole_line(
+        lambda u: as_probability(route.ruin(u, factor)),
+        u,
+        below=1.0,
+        at_zero=[1 - killing * w, *slopes],
+        at_infinity=as_float(killing == 0),
     )
 
 
@@ -138,7 +163,7 @@ def scale_w(
 
     def graded(x: Points, q: Scalar) -> Graded:
         if derivative == 0:
-            return route.grade(_w(route, x, q))
+            return route.grade(scaled_w(route, x, q))
         # W'' is differentiated numerically and passes through zero, so less is promised of it.
         return route.grade(
             _w_derivative(route, x, q, derivative), 1.0 if derivative == 1 else 100.0
@@ -166,10 +191,12 @@ def log_scale_w(
         999.306853
     """
     route = route_for("log_scale_w", model, method)
-    return broadcast_map(lambda x, q: grade_log(route, _w(route, x, q)), as_float(x), as_float(q))
+    return broadcast_map(
+        lambda x, q: grade_log(route, scaled_w(route, x, q)), as_float(x), as_float(q)
+    )
 
 
-def _z(route: Route, x: Points, q: Scalar, theta: Scalar) -> Scaled:
+def scaled_z(route: Route, x: Points, q: Scalar, theta: Scalar) -> Scaled:
     exponent = route.exponent
     quotient = exponent.quotient(theta)
     shortfall = q - theta * jnp.where(jnp.isinf(quotient), 0.0, quotient)
@@ -212,6 +239,6 @@ def scale_z(
     def graded(x: Points, q: Scalar, theta: Scalar) -> Graded:
         depth = jnp.where((x < 0) & jnp.isfinite(x), x, 0.0)
         fall = jnp.where((x == -jnp.inf) & (theta > 0), -jnp.inf, theta * depth)
-        return route.grade(_z(route, x, q, theta).times(exponent=fall))
+        return route.grade(scaled_z(route, x, q, theta).times(exponent=fall))
 
     return broadcast_map(graded, as_float(x), as_float(q), as_float(theta))

@@ -147,6 +147,7 @@ class GridRoute(SpectralRoute):
         self.has_kinks = not exponent.law._is_smooth
         super().__init__(exponent, 1e-6 if self.has_kinks else 1e-8, PERIODS * cells)
         self.cells, self.tail, self.law = cells, exponent.tail, exponent.law
+        self.fineness = 2 if cells > (2048 if self.has_kinks else 256) else 1
 
     def _is_sharp(self, top: Array) -> Array:
         """A Brownian part rounds each kink off. Once the grid can see that, none is left."""

@@ -16,7 +16,7 @@ from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
 class InversionRoute(SpectralRoute):
     def __init__(self, exponent: Exponent, rule: AbstractInversionRule) -> None:
         super().__init__(exponent, 1e-8, rule._size)
-        self.rule = rule
+        self.rule, self.fineness = rule, 2 if rule._size > 1024 else 1
 
     def _claims_ladder(self, s: Array, rate: Scalar) -> Array:
         share = self.exponent.claims_share

@@ -127,4 +127,6 @@ def route_for(owner: str, model: AbstractLevyModel, method: Method) -> Route:
             f"jaxruin.methods.Grid(), got {method!r:.80}."
         )
     exponent = Exponent(model)
-    return _resolve(method, exponent)._route(exponent)
+    route = _resolve(method, exponent)._route(exponent)
+    route.for_model = lambda other: route_for(owner, other, method)
+    return route

@@ -1,12 +1,14 @@
 """What every numerical route provides."""
 
 import abc
+from collections.abc import Callable
 from typing import Literal
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from ..models.base import AbstractLevyModel
 from ..numerics.entry import Graded
 from ..numerics.parameters import Scalar
 from ..numerics.precision import by_precision, largest
@@ -24,11 +26,16 @@ class Route(abc.ABC):
     exponent of `Factor`, write D(s) = killing + s K(s).
     """
 
+    for_model: Callable[[AbstractLevyModel], "Route"]
+    """The route that the same choice of method gives for a related model."""
+
     def __init__(self, exponent: Exponent, accuracy: float, nodes: int = 0) -> None:
         self.exponent = exponent
         # A derivative in x multiplies the error by up to this much, over x.
         self.sharpness = 8 * nodes
         self.accuracy = by_precision(accuracy, 1e-3)
+        # Tables of this route's results have this many times the usual panels.
+        self.fineness = 1
 
     @abc.abstractmethod
     def w(self, x: Points, q: Scalar) -> Scaled:

@@ -1,0 +1,182 @@
+"""Strategies: rules that take money out of the surplus, or put it in."""
+
+from collections.abc import Callable, Iterator
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from ..numerics.parameters import (
+    NONNEGATIVE,
+    POSITIVE,
+    Condition,
+    Domain,
+    Parameterised,
+    Scalar,
+    require_type,
+)
+from .base import AbstractLevyModel
+
+
+class AbstractStrategy(Parameterised):
+    """A rule for payments, to pass as `strategy`."""
+
+    def _suits(self, model: AbstractLevyModel) -> Iterator[Condition]:
+        """What the strategy requires of a model."""
+        yield from ()
+
+    @property
+    def _ceiling(self) -> Scalar | None:
+        """The level above which the surplus never stays, if there is one."""
+        return None
+
+
+class Barrier(AbstractStrategy):
+    """Pay out at once whatever would take the surplus above `level`.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> print(f"{jxr.dividend_value(model, 3.0, jxr.Barrier(level=0.0), q=0.1):.6f}")
+        3.000000
+    """
+
+    level: Scalar = eqx.field(converter=NONNEGATIVE)
+
+    @property
+    def _ceiling(self) -> Scalar:
+        return self.level
+
+
+class Threshold(AbstractStrategy):
+    """Pay dividends at a steady `rate` while the surplus is at or above `level`.
+
+    Without a perturbation the rate must be below the premium rate.
+
+    Example:
+        >>> print(jxr.Threshold(level=6, rate=0.12).rate)
+        0.12
+    """
+
+    level: Scalar = eqx.field(converter=NONNEGATIVE)
+    rate: Scalar = eqx.field(converter=NONNEGATIVE)
+
+    def _suits(self, model: AbstractLevyModel) -> Iterator[Condition]:
+        curvature, premium, _, _ = model._asymptote()
+        requirement = "below the premium rate (to pay out all of it, use a Barrier)"
+        holds = (self.rate < premium) | (curvature > 0)
+        yield Condition("the threshold's rate", self.rate, holds, requirement)
+
+
+class _NumberOrFunction(Domain):
+    def __call__(self, value: object) -> object:
+        return value if callable(value) else super().__call__(value)
+
+
+_RATE = _NumberOrFunction(NONNEGATIVE.requirement, NONNEGATIVE.contains, low=0.0)
+
+
+class Tax(AbstractStrategy):
+    """Pay the fraction `rate` of each rise in the running maximum: a loss-carry-forward tax.
+
+    The rate is a number, or a JAX function of the untaxed running maximum, which starts at the
+    capital. Above 1 the taxed surplus falls as the untaxed one rises, and may reach zero without a
+    claim. That is continuous ruin, with no surplus before it and no deficit.
+
+    Example:
+        >>> progressive = jxr.Tax(rate=lambda level: jnp.where(level < 10, 0.1, 0.3))
+        >>> print(progressive.rate(12.0))
+        0.3
+    """
+
+    rate: Scalar | Callable[[Scalar], Scalar] = eqx.field(converter=_RATE)
+
+
+class Bands(AbstractStrategy):
+    """Several `barriers`, each but the first with a floor below it.
+
+    The levels rise in the order `barriers[0] < floors[0] < barriers[1] < ...`. Nothing is paid from
+    a floor up to its barrier. Elsewhere the surplus is paid down to the nearest barrier below it.
+
+    Example:
+        >>> print(jxr.Bands(barriers=[0.0, 10.2], floors=[1.8]).floors)
+        [1.8]
+    """
+
+    barriers: Float[Array, " bands"] = eqx.field(converter=NONNEGATIVE.of_rank(1))
+    floors: Float[Array, " bands-1"] | None = eqx.field(converter=POSITIVE.of_rank(1), default=None)
+
+    def _check_structure(self) -> None:
+        floors = 0 if self.floors is None else len(self.floors)
+        if floors != len(self.barriers) - 1:
+            raise ValueError(
+                f"Bands: {len(self.barriers)} barriers need {len(self.barriers) - 1} floors, one "
+                f"between each two, got {floors}."
+            )
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        if self.floors is not None:
+            holds = (self.barriers[:-1] < self.floors) & (self.floors < self.barriers[1:])
+            yield Condition("floors", self.floors, holds, "between the barriers on either side")
+
+    @property
+    def _ceiling(self) -> Scalar:
+        return self.barriers[-1]
+
+
+class LumpSum(AbstractStrategy):
+    """On reaching `level`, pay the surplus down to `down_to`. Each payment loses a fixed `cost`.
+
+    Example:
+        >>> print(jxr.LumpSum(level=8.0, down_to=3.0, cost=0.5).cost)
+        0.5
+    """
+
+    level: Scalar = eqx.field(converter=POSITIVE)
+    down_to: Scalar = eqx.field(converter=NONNEGATIVE)
+    cost: Scalar = eqx.field(converter=NONNEGATIVE, default=0.0)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        yield Condition("down_to", self.down_to, self.down_to < self.level, "below the level")
+
+    @property
+    def _ceiling(self) -> Scalar:
+        return self.level
+
+
+class BarrierWithInjections(AbstractStrategy):
+    """A barrier at `level`, with capital injected at once so that ruin never happens.
+
+    Each unit injected takes `cost` units off the dividend value; a cost of 0 gives the dividends
+    alone.
+
+    Example:
+        >>> print(jxr.BarrierWithInjections(level=6.0).cost)
+        1.0
+    """
+
+    level: Scalar = eqx.field(converter=NONNEGATIVE)
+    cost: Scalar = eqx.field(converter=NONNEGATIVE, default=1.0)
+
+
+def require_strategy(owner: str, strategy: object, *kinds: type) -> None:
+    """Raise unless `strategy` is one of the given kinds; by default any will do."""
+    example = "a strategy, such as jaxruin.Barrier(level=10.0)"
+    require_type(owner, "strategy", strategy, AbstractStrategy, example)
+    if kinds and not isinstance(strategy, kinds):
+        raise TypeError(
+            f"{owner} has a formula for {' and '.join(kind.__name__ for kind in kinds)} only, not "
+            f"for {type(strategy).__name__}. dividend_value, gerber_shiu and ruin_probability "
+            "over an infinite horizon take every strategy."
+        )
+
+
+def suits_model(arguments: dict) -> Iterator[Condition]:
+    """The joint conditions of a verb that takes a `model` and a `strategy`."""
+    if arguments["strategy"] is not None:
+        yield from arguments["strategy"]._suits(arguments["model"])
+
+
+def levels_of(strategy: AbstractStrategy | None) -> Float[Array, " _"]:
+    """The highest level at which a strategy acts, if it names one."""
+    level = getattr(strategy, "level", None if strategy is None else strategy._ceiling)
+    return jnp.zeros(0) if level is None else level[None]

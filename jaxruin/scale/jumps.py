@@ -1,0 +1,179 @@
+"""A model's downward jumps, claims and perturbation together, and meshes that resolve them."""
+
+import functools
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ..numerics.inversion import FourierSeries
+from ..numerics.parameters import Scalar
+from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
+from ..numerics.quadrature import geometric, mesh, panels
+from ..numerics.scaled import Scaled
+from ..numerics.table import Edges, Table
+from .exponent import Exponent
+
+# Keeps the fixed edges of a mesh off round numbers, where they would tie with moving ones.
+_OFF_ROUND = 1.0291713
+_MOST_KINKS = 16
+
+
+def far_ratio() -> float:
+    """Tables end this many times further out than they are read, and a power law goes on."""
+    return 2.0 ** by_precision(40, 20)
+
+
+def _natural_length(exponent: Exponent, otherwise: Scalar) -> Scalar:
+    """1/s where kappa(s)/s has risen by the drift, or halfway to the premium."""
+    s = as_float(2.0 ** np.arange(*by_precision((-70, 71), (-44, 25))))
+    rise = jax.lax.stop_gradient(exponent.quotient(s) - exponent.drift)
+    drift = jnp.abs(exponent.drift)
+    low = rise < jnp.minimum(jnp.where(drift > 0, drift, jnp.inf), rise[-1] / 2)
+    last = jnp.max(s, where=low, initial=0.0)
+    return jnp.where((last > 0) & (last < s[-16]), 1 / last, otherwise)
+
+
+class Jumps:
+    """The measure of jump sizes. Its lazy attributes must first be read outside any loop."""
+
+    def __init__(self, exponent: Exponent, length: Scalar, fineness: int = 1) -> None:
+        """`length` stands in for the size of a jump where the model has none."""
+        self.exponent, self.fineness, law = exponent, fineness, exponent.law
+        self.parts = (
+            [] if exponent.parts is None else [p for p in exponent.parts[1:] if p is not None]
+        )
+        self.landmarks = self.breakpoints = jnp.zeros(0)
+        # Next to no claim of a claim law is smaller than this.
+        self.smallest: ArrayLike = np.inf
+        if law is not None:
+            _, points, scale, self.landmarks = exponent.tail
+            known = law._declares_breakpoints or law._is_smooth
+            self.breakpoints = as_float(law.breakpoints) if known else points
+            logs = exponent.tail.log_survival(jnp.append(self.landmarks, 0.0))
+            unseen = logs[-1] - logs[:-1] < by_precision(1e-10, 1e-5)
+            self.smallest = jnp.max(self.landmarks, where=unseen, initial=0.0)
+        elif exponent.claims is not None:
+            scale = exponent.claims.variance / exponent.claims.mean
+        else:
+            scale = _natural_length(exponent, jnp.where(length > 0, length, 1.0))
+        self.scale = jax.lax.stop_gradient(scale) * _OFF_ROUND
+
+    def log_density(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+        if not self.parts:
+            return self._inverted[1](x).times(-1.0).log
+        return _log_total([part._log_density(x) for part in self.parts])
+
+    def tail(self, x: Float[Array, "..."]) -> Scaled:
+        """The rate of jumps larger than x."""
+        if not self.parts:
+            return self._inverted[0](x)
+        return Scaled.from_log(_log_total([part._log_tail(x) for part in self.parts]))
+
+    def prepared(self) -> "Jumps":
+        """The same measure, ready to be read inside a loop."""
+        if not self.parts:
+            _ = self._inverted
+        return self
+
+    @functools.cached_property
+    def _inverted(self) -> tuple[Table, Table]:
+        """The tail and its slope, from x tail(x), which has the transform (kappa(s)/s)'."""
+        model = self.exponent.model
+        curvature, rate = model._asymptote().curvature, jax.lax.stop_gradient(model.tail_rate)
+
+        def transform(s: Array) -> Array:
+            return jax.jvp(self.exponent.quotient, (s,), (jnp.ones_like(s),))[1] - curvature
+
+        def tail(x: Array) -> Scaled:
+            lost = rate * x > 1e4
+            found = FourierSeries()._invert(transform, jnp.where(lost, 0.0, x), -rate).times(1 / x)
+            found = found._replace(mantissa=found.mantissa * (found.relative_error < 0.1))
+            return found.where(lost, Scaled.exact(as_float(0.0), LOG_ZERO))
+
+        edges = self.mesh(self.scale * far_ratio(), self.scale * 2.0 ** by_precision(-8, -2))
+        table = Table.of(tail, edges)
+        return table, table.derivative()
+
+    @functools.cached_property
+    def atoms(self) -> tuple[Float[Array, " atoms"], Float[Array, " atoms"]]:
+        """Sizes that claims may take with a positive rate, and the logarithms of those rates.
+
+        They are what the survival function loses across a panel beyond its density's integral, so
+        undeclared atoms are among them.
+        """
+        law = self.exponent.law
+        if law is None or law._is_smooth:
+            return jnp.zeros(0), jnp.zeros(0)
+        sizes = jnp.sort(self.breakpoints)
+        after = sizes * (1 + 16 * epsilon())
+        before = sizes * (1 - 16 * epsilon()) if law._declares_breakpoints else 0 * sizes
+        edges = jnp.stack([jnp.maximum(before, jnp.append(0.0, after[:-1])), after])
+        logs = jnp.maximum(law.log_survival(edges), LOG_ZERO)
+        level = jax.lax.stop_gradient(logs[0])
+        rule = jax.vmap(panels, in_axes=1)(edges)
+        spread = jnp.exp(jnp.minimum(law.log_density(rule.nodes[:, 0]) - level[:, None], 600.0))
+        lost = jnp.exp(logs[0] - level) - jnp.exp(logs[1] - level)
+        lost -= jnp.sum(rule.weights[:, 0] * spread, axis=1)
+        real = (lost > by_precision(1e-10, 1e-5)) & (level > LOG_ZERO)
+        log = jnp.log(jnp.where(real, lost, 1.0) * self.exponent.intensity) + level
+        return sizes, jnp.where(real, log, LOG_ZERO)
+
+    @functools.cached_property
+    def kinks(self) -> Float[Array, " kinks"]:
+        """The breakpoints, or among very many those at which the density changes most."""
+        if len(self.breakpoints) <= _MOST_KINKS:
+            return self.breakpoints
+        assert self.exponent.law is not None
+        sides = jax.lax.stop_gradient(self.breakpoints) * as_float([[1 - 1e-6], [1 + 1e-6]])
+        before, after = jax.lax.stop_gradient(self.exponent.law.density(sides))
+        change = jnp.nan_to_num(jnp.abs(after - before) / (after + before))
+        return self.breakpoints[jax.lax.top_k(change, _MOST_KINKS)[1]]
+
+    def _sums(self) -> Float[Array, " _"]:
+        """Sums of a few breakpoints, where whatever is built from the jumps has weaker kinks."""
+        if len(self.breakpoints) > _MOST_KINKS:
+            return jnp.zeros(0)
+        sums, latest = [jnp.zeros(0)], self.breakpoints
+        for _ in range({1: 7, 2: 4, 3: 3, 4: 2, 5: 2}.get(len(latest), 1)):
+            latest = jnp.ravel(latest[:, None] + self.breakpoints)
+            sums.append(latest)
+        # Just below, so that a sum ties with no breakpoint and itself lies to its kink's right.
+        return jnp.concatenate(sums) * (1 - 64 * epsilon())
+
+    def mesh(
+        self,
+        top: Scalar,
+        least: ArrayLike = np.inf,
+        *more: Float[Array, " _"],
+        end: Scalar | None = None,
+        floor: ArrayLike = 0.0,
+        with_atoms: bool = True,
+    ) -> Edges:
+        """Edges that resolve functions built from the jumps up to `top`, and then reach `end`.
+
+        They are graded towards zero to far below `least` and the size of a jump, or to `floor`.
+        """
+        top = jax.lax.stop_gradient(top)
+        end = top if end is None else jax.lax.stop_gradient(end)
+        middle = jnp.minimum(self.scale, top) / 16
+        least = jnp.clip(
+            jax.lax.stop_gradient(least) / 16, middle * 2.0 ** by_precision(-24, -4), middle
+        )
+        low = jnp.clip(floor, least * 2.0 ** by_precision(-28, -14), middle / 2)
+        many = with_atoms and len(self.breakpoints) > 512
+        count = self.fineness * by_precision(32, 48) * (4 if many else 1)
+        fixed = [geometric(low, middle, 28 * self.fineness), geometric(middle, top, count)]
+        if end is not top:
+            fixed.append(geometric(top, end, by_precision(40, 32) * self.fineness * (1 + many)))
+        if self.exponent.law is not None:
+            # Nearly constant claims leave ripples at multiples of their size.
+            steps = np.arange(1, 40 * self.fineness) / (2 * self.fineness)
+            fixed += [self.scale * as_float(steps), self.landmarks]
+        moving = [self.breakpoints if with_atoms else self.kinks, self._sums(), *more]
+        return mesh(as_float(0.0), end, jnp.maximum(jnp.concatenate(fixed), low), *moving)
+
+
+def _log_total(logs: list[Array]) -> Array:
+    return functools.reduce(jnp.logaddexp, [jnp.maximum(log, 2 * LOG_ZERO) for log in logs])
