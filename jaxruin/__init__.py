@@ -1,6 +1,8 @@
 """Differentiable ruin theory in JAX."""
 
-from . import claims, levy, methods
+from . import claims, levy, mc, methods
+from .control.bands import optimal_bands, optimality
+from .control.levels import optimal_barrier, optimal_threshold
 from .control.optimize import ConvergenceWarning, Optimum, optimize
 from .models.base import AbstractLevyModel
 from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
@@ -8,13 +10,25 @@ from .models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, T
 from .numerics.entry import AccuracyWarning
 from .numerics.inversion import invert_laplace
 from .numerics.precision import PrecisionWarning
+from .quantities.barrier_laws import (
+    dividend_moment,
+    dividend_survival,
+    dividend_tail,
+    dividend_transform,
+)
 from .quantities.bounds import ruin_bounds
 from .quantities.capital import required_capital, required_premium
 from .quantities.checked import Estimate, checked
+from .quantities.deficit import deficit_moment, deficit_quantile, deficit_survival
 from .quantities.dividends import dividend_value, injection_value
+from .quantities.exit import exit_probability, running_extremes
 from .quantities.ladder import ladder_decomposition, ruin_by_cause
 from .quantities.penalty import creeping_probability, gerber_shiu
+from .quantities.records import record_penalty
+from .quantities.recovery import parisian_ruin_probability, red_period_transform
+from .quantities.resolvent import joint_density, resolvent_density
 from .quantities.ruin import log_ruin_probability, ruin_probability
+from .quantities.ruin_time import ruin_time_density, ruin_time_moment
 from .scale.functions import adjustment_coefficient, log_scale_w, phi, scale_w, scale_z
 
 __all__ = [
@@ -37,22 +51,43 @@ __all__ = [
     "checked",
     "claims",
     "creeping_probability",
+    "deficit_moment",
+    "deficit_quantile",
+    "deficit_survival",
+    "dividend_moment",
+    "dividend_survival",
+    "dividend_tail",
+    "dividend_transform",
     "dividend_value",
+    "exit_probability",
     "gerber_shiu",
     "injection_value",
     "invert_laplace",
+    "joint_density",
     "ladder_decomposition",
     "levy",
     "log_ruin_probability",
     "log_scale_w",
+    "mc",
     "methods",
+    "optimal_bands",
+    "optimal_barrier",
+    "optimal_threshold",
+    "optimality",
     "optimize",
+    "parisian_ruin_probability",
     "phi",
+    "record_penalty",
+    "red_period_transform",
     "required_capital",
     "required_premium",
+    "resolvent_density",
     "ruin_bounds",
     "ruin_by_cause",
     "ruin_probability",
+    "ruin_time_density",
+    "ruin_time_moment",
+    "running_extremes",
     "scale_w",
     "scale_z",
 ]

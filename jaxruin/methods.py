@@ -2,9 +2,20 @@
 
 `Exact`, `Inversion` and `Grid` are routes for the verbs. `FourierSeries`, `Euler` and `Talbot` are
 rules for `invert_laplace` and `Inversion`; a verb takes a rule as short for `Inversion(rule)`.
+`DoubleInversion`, `Seal` and `Erlangization` are routes for a finite horizon.
 """
 
 from .numerics.inversion import Euler, FourierSeries, Talbot
-from .scale.methods import Exact, Grid, Inversion
+from .scale.methods import DoubleInversion, Erlangization, Exact, Grid, Inversion, Seal
 
-__all__ = ["Euler", "Exact", "FourierSeries", "Grid", "Inversion", "Talbot"]
+__all__ = [
+    "DoubleInversion",
+    "Erlangization",
+    "Euler",
+    "Exact",
+    "FourierSeries",
+    "Grid",
+    "Inversion",
+    "Seal",
+    "Talbot",
+]

@@ -110,6 +110,9 @@ class AbstractLevyModel(Parameterised):
 
     def _with_drift(self, drift: Scalar) -> "AbstractLevyModel":
         """The same claims and perturbation, under the premium that gives this drift."""
+        return self._with_premium(drift)
+
+    def _with_premium(self, premium: Scalar) -> "AbstractLevyModel":
         raise TypeError(
             f"{type(self).__name__} is given by its Laplace exponent alone, so it has no premium "
             "to solve for. Use CramerLundberg or LevyRisk, or solve for one of its parameters "

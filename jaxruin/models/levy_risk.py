@@ -66,8 +66,10 @@ class _Composite(AbstractLevyModel):
         return Parts(premium, None if claims is None else claims.tilted(theta), perturbation)
 
     def _paying(self, rate: Scalar) -> AbstractLevyModel:
-        parts = self._parts()
-        return LevyRisk(**parts._replace(premium=parts.premium - rate)._asdict())
+        return self._with_premium(self.premium_rate - rate)
+
+    def _with_premium(self, premium: Scalar) -> AbstractLevyModel:
+        return LevyRisk(**self._parts()._replace(premium=premium)._asdict())
 
     def _asymptote(self) -> Asymptote:
         parts = self._parts()

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterator
 
 import equinox as eqx
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..numerics.parameters import (
@@ -61,10 +60,14 @@ class Threshold(AbstractStrategy):
     rate: Scalar = eqx.field(converter=NONNEGATIVE)
 
     def _suits(self, model: AbstractLevyModel) -> Iterator[Condition]:
-        curvature, premium, _, _ = model._asymptote()
-        requirement = "below the premium rate (to pay out all of it, use a Barrier)"
-        holds = (self.rate < premium) | (curvature > 0)
-        yield Condition("the threshold's rate", self.rate, holds, requirement)
+        yield affordable(model, self.rate)
+
+
+def affordable(model: AbstractLevyModel, rate: Array) -> Condition:
+    """The surplus must still be able to rise while it pays."""
+    curvature, premium, _, _ = model._asymptote()
+    requirement = "below the premium rate (to pay out all of it, use a Barrier)"
+    return Condition("the threshold's rate", rate, (rate < premium) | (curvature > 0), requirement)
 
 
 class _NumberOrFunction(Domain):
@@ -164,9 +167,9 @@ def require_strategy(owner: str, strategy: object, *kinds: type) -> None:
     require_type(owner, "strategy", strategy, AbstractStrategy, example)
     if kinds and not isinstance(strategy, kinds):
         raise TypeError(
-            f"{owner} has a formula for {' and '.join(kind.__name__ for kind in kinds)} only, not "
+            f"{owner} has a formula for {' or '.join(kind.__name__ for kind in kinds)} only, not "
             f"for {type(strategy).__name__}. dividend_value, gerber_shiu and ruin_probability "
-            "over an infinite horizon take every strategy."
+            "without a horizon take every strategy, and so does simulation with jaxruin.mc."
         )
 
 
@@ -174,9 +177,3 @@ def suits_model(arguments: dict) -> Iterator[Condition]:
     """The joint conditions of a verb that takes a `model` and a `strategy`."""
     if arguments["strategy"] is not None:
         yield from arguments["strategy"]._suits(arguments["model"])
-
-
-def levels_of(strategy: AbstractStrategy | None) -> Float[Array, " _"]:
-    """The highest level at which a strategy acts, if it names one."""
-    level = getattr(strategy, "level", None if strategy is None else strategy._ceiling)
-    return jnp.zeros(0) if level is None else level[None]

@@ -20,7 +20,7 @@ _STENCIL = np.arange(-4.0, 6.0)
 
 
 @functools.cache
-def _filters(size: int, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
+def filters(size: int, sharpness: float) -> tuple[np.ndarray, np.ndarray]:
     """A taper from 1 to 0 over the upper half of the nodes, and its excess over a coarser taper.
 
     The taper is an integrated Kaiser window. A singularity then disturbs only the points within
@@ -61,7 +61,7 @@ class Line(NamedTuple):
     def invert(self, values: Complex[Array, " size"], x: Float[Array, " points"]) -> Scaled:
         """The function whose transform has `values` at the nodes."""
         length = self.size * _OVERSAMPLING
-        taper, detail = _filters(self.size, by_precision(32.0, 16.0))
+        taper, detail = filters(self.size, by_precision(32.0, 16.0))
         values = values * (2 / PERIODS / self.top)
         turn = as_complex(np.exp(1j * np.pi * np.arange(length) / length) * length)
         signal = (jnp.fft.ifft(values * as_float(taper), length) * turn).real
@@ -79,6 +79,11 @@ class Line(NamedTuple):
         error += aliasing(self.damping * self.top) * jnp.abs(jax.lax.stop_gradient(damped))
         undamp = jnp.exp(self.damping * x)
         return Scaled(damped * undamp, self.growth * x, error * undamp)
+
+    def weights_at(self, x: Float[Array, ""]) -> Complex[Array, "2 size"]:
+        """The half of the series at x that these nodes give, over exp(growth x), and its detail."""
+        tapers = as_float(np.stack(filters(self.size, by_precision(32.0, 16.0))))
+        return tapers * jnp.exp((self.nodes - self.growth) * x) / (PERIODS * self.top)
 
 
 class Cells(NamedTuple):

@@ -175,6 +175,11 @@ def require_type(owner: str, name: str, value: Any, kind: type, example: str) ->
         raise TypeError(f"{owner}: {name} must be {example}, got {value!r:.80}.")
 
 
+def require_order(owner: str, n: object) -> None:
+    if not isinstance(n, int | np.integer) or n < 1:
+        raise ValueError(f"{owner}: n must be a Python integer, at least 1, got {n!r:.80}.")
+
+
 class derived(Generic[Result]):
     """A read-only property that a subclass may replace by a field of the same name."""
 

@@ -104,6 +104,23 @@ def implicit(function: Elementwise, root: Float[Array, "..."]) -> Float[Array, "
     return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, solve_tangent)
 
 
+def complex_root(function: Callable[[Array], Array], guess: Array) -> tuple[Array, Array]:
+    """The only zeros right of the imaginary axis, by Newton's method, and whether it converged."""
+    guess = jax.lax.stop_gradient(guess)
+    frozen, tolerance = without_derivatives(function, guess), by_precision(1e-9, 3e-4)
+
+    def step(state: tuple) -> tuple:
+        count, z, _ = state
+        value, slope = jax.jvp(frozen, (z,), (jnp.ones_like(z),))
+        moved = z - value / slope
+        moved = jax.lax.complex(jnp.maximum(moved.real, z.real / 4), moved.imag)
+        return count + 1, moved, jnp.max(jnp.abs(value / slope / z))
+
+    start = (0, guess, as_float(1.0))
+    _, root, change = jax.lax.while_loop(lambda s: (s[0] < 60) & (s[2] > tolerance), step, start)
+    return implicit(function, root), change <= tolerance
+
+
 def first_true(
     predicate: Callable[[Float[Array, "..."]], Bool[Array, "..."]], shape: tuple[int, ...]
 ) -> Float[Array, "..."]:

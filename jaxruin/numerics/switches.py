@@ -4,6 +4,7 @@ Sampling can miss a narrow window, and cannot tell how a jump moves with a param
 of a comparison's two sides is a smooth function whose root is the jump, and which has derivatives.
 """
 
+import itertools
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -53,7 +54,7 @@ def _differences(
             found += _differences(body, captured, operands, flags)
         elif name in _COMPARING | _AT_ZERO and jnp.result_type(operands[0]).kind == "f":
             operands += [0.0] * (name in _AT_ZERO)
-            found += [jnp.ravel(a - b) for a, b in zip(operands, operands[1:], strict=False)]
+            found += [jnp.ravel(a - b) for a, b in itertools.pairwise(operands)]
     return found
 
 

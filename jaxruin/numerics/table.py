@@ -44,6 +44,9 @@ class Pieces(NamedTuple):
     @classmethod
     def through(cls, values: Scaled) -> "Pieces":
         """From values at each panel's Gauss nodes."""
+        # An exponent this large has no digits left after the point; nothing so remote matters.
+        lost = jnp.min(jnp.abs(values.exponent), axis=1, keepdims=True) > 0.01 / epsilon()
+        values = values.where(lost, Scaled.exact(as_float(0.0), LOG_ZERO))
         frozen = jax.lax.stop_gradient(values)
         order = frozen.mantissa.shape[-1]
         t, inner = series.basis(order).nodes, order // 4
@@ -63,9 +66,7 @@ class Pieces(NamedTuple):
         mantissa, inherited = values.mantissa * factor, jnp.mean(values.error * factor, axis=1)
         # What is left out starts two terms further on.
         error = series.last_terms(mantissa) / 8 + jax.lax.stop_gradient(inherited)
-        error += (
-            epsilon() * jnp.abs(level) * jnp.any(frozen.mantissa != 0, axis=1) * (level > -1e15)
-        )
+        error += epsilon() * jnp.abs(level) * jnp.any(frozen.mantissa != 0, axis=1)
         return cls(series.interpolate(mantissa), level, slope, error)
 
     def integrals(self, tilt: ArrayLike = 0.0) -> Scaled:
@@ -137,13 +138,18 @@ class Table(NamedTuple):
         found = self.in_panel(jnp.clip(index, 0, last), x)
         return found.where(x > self.edges[-1], Scaled.exact(as_float(0.0), LOG_ZERO))
 
-    def map(self, function: Callable[[Array, Scaled], Scaled]) -> "Table":
-        """The table of `function(x, self(x))` on the same panels."""
+    @property
+    def values(self) -> Scaled:
+        """The function at its `nodes`."""
         t, (fitted, level, slope, error) = series.basis(self.order).nodes, self.pieces
         values = series.product(fitted, as_float(np.vander(t, increasing=True).T))
-        own = Scaled(values, level[:, None] + slope[:, None] * as_float(t), error[:, None])
-        found = function(self.nodes, own.pick(...))
-        return Table(self.edges, Pieces.through(found.pick(...)))
+        return Scaled(values, level[:, None] + slope[:, None] * as_float(t), error[:, None]).pick(
+            ...
+        )
+
+    def map(self, function: Callable[[Array, Scaled], Scaled]) -> "Table":
+        """The table of `function(x, self(x))` on the same panels."""
+        return Table(self.edges, Pieces.through(function(self.nodes, self.values).pick(...)))
 
     def tilted(self, rate: ArrayLike) -> "Table":
         """exp(rate x) times the function."""
@@ -198,6 +204,11 @@ class Table(NamedTuple):
         beyond = value.times(jnp.where(counted, end / jnp.where(counted, decay, 1.0), 0.0))
         return beyond, jnp.where(diverges, jnp.where(value.mantissa > 0, jnp.inf, -jnp.inf), 0.0)
 
+    def integral_continued(self) -> tuple[Scaled, Float[Array, ""]]:
+        """The integral, continued past the end by a power law; and 0 or an infinity."""
+        beyond, infinity = self._beyond(0.0, True)
+        return self.integral.plus(beyond), infinity
+
     def above(self, rate: ArrayLike = 0.0, *, continued: ArrayLike = False) -> Above:
         """Discounted integrals from each point up, `continued` past the end by a power law."""
         fitted, level, slope, error = self.pieces
@@ -229,12 +240,12 @@ class Table(NamedTuple):
         return self.mirrored().above(rate).table.mirrored()
 
     def transform(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
-        """int exp(-s x) f(x) dx."""
+        """int exp(-s (x - start)) f(x) dx, from the first edge."""
         halves = self.halves
 
         def at(s: Array) -> Array:
             found = self.pieces.integrals(s * halves)
-            exponent = found.exponent - s * (self.edges[:-1] + halves)
+            exponent = found.exponent - s * (self.edges[:-1] - self.edges[0] + halves)
             size = capped_exp(jnp.where(halves > 0, exponent.real, LOG_ZERO))
             return jnp.sum(found.mantissa * halves * size * jnp.exp(1j * exponent.imag))
 

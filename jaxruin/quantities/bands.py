@@ -27,7 +27,6 @@ class Stack:
         self.payoff, self.potential = payoff, payoff.potential
         potential = self.potential
         self.tail = potential.jump_tail(far=True)
-        self.barrier, self.layers = barrier, []
         self.terms: list[Function] = []
         self.marks: list[Float[Array, " _"]] = [potential.mesh(far=False)]
         source = payoff.source()
@@ -104,8 +103,8 @@ class Stack:
         w_slope = potential.density(width).plus(potential.w(width).times(potential.phi))
         return slope.over(w_slope).times(-1.0)
 
-    def add(self, floor: Scalar, barrier: Scalar, residual: Table) -> Function:
-        """Put a band on top, and return its layer."""
+    def add(self, floor: Scalar, barrier: Scalar, residual: Table) -> tuple[Function, Scaled]:
+        """Put a band on top, and return its layer and its `gain`."""
         potential = self.potential
         ahead = residual.above(potential.phi).table
         gain = self.gain(ahead, floor, just_above(barrier - floor))
@@ -114,7 +113,7 @@ class Stack:
             return potential.spread(ahead, x, floor).plus(potential.w(x).product(gain))
 
         self.pending = (floor, barrier, layer)
-        return layer
+        return layer, gain
 
 
 def floors_of(strategy: Bands) -> Float[Array, " floors"]:
@@ -129,6 +128,6 @@ def _bands(strategy: Bands, make: MakePayoff, route: Route, q: Scalar, u: Points
     found = with_payout(held_below(payoff, x, barriers[0]), payoff, u - x, u >= barriers[0])
     stack = Stack(payoff, barriers[0])
     for floor, barrier in zip(floors_of(strategy), barriers[1:], strict=True):
-        layer = stack.add(floor, barrier, stack.residual())
+        layer, _ = stack.add(floor, barrier, stack.residual())
         found = found.where(u >= floor, found.plus(layer(capped(u - floor, barrier - floor))))
     return payoff.graded(found, u)

@@ -1,5 +1,6 @@
 """The capital or the premium that holds ruin to a target probability."""
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -9,16 +10,19 @@ from jaxtyping import Array, ArrayLike, Bool
 from ..models.base import AbstractLevyModel, require_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
-from ..numerics.parameters import NUMBER, PROBABILITY, Domain, Scalar
+from ..numerics.parameters import NUMBER, PROBABILITY, UP_TO_INFINITY, Domain, Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.roots import bracket_root, implicit
 from ..numerics.scaled import Scaled
 from ..scale.edges import w_at_zero
+from ..scale.exponent import Exponent
 from ..scale.methods import Method, route_for
 from ..scale.route import Points
-from .ruin import ultimate_ruin
+from .horizon import Timed
+from .ruin import RuinBy, ultimate_ruin
 
-_BELOW_ONE = Domain("in [0, 1)", lambda x: (x >= 0) & (x < 1))
+BELOW_ONE = Domain("in [0, 1)", lambda x: (x >= 0) & (x < 1))
+_TIMED_TOLERANCE = 1e-9
 
 
 def solve_for_target(
@@ -28,6 +32,7 @@ def solve_for_target(
     solvable: Bool[Array, " points"],
     otherwise: Points,
     accuracy: float,
+    tolerance: float = 1e-11,
 ) -> Graded:
     """Where `solvable`, the positive point at which a falling `ruin` equals `probability`."""
     target = jnp.log(jnp.where(solvable, probability, 0.5))
@@ -36,7 +41,7 @@ def solve_for_target(
     def excess(x: Points) -> Points:
         return jnp.where(solvable, target - ruin(x).log, x - guess)
 
-    bracket = bracket_root(excess, guess, by_precision(1e-11, 1e-5))
+    bracket = bracket_root(excess, guess, by_precision(tolerance, 1e-5))
     found = solvable & bracket.crosses
     root = implicit(excess, jnp.where(found, bracket.root, guess))
     # An error in the probability moves the root by that error over the slope.
@@ -47,7 +52,7 @@ def solve_for_target(
     return Graded(
         jnp.where(found, root, jnp.where(solvable, bracket.root, otherwise)),
         jnp.where(found, frozen * error / elasticity, 0.0),
-        (error > accuracy) | (solvable & ~found & (bracket.root < jnp.inf)),
+        (error > accuracy) | (solvable & ~found & (bracket.root > 0) & (bracket.root < jnp.inf)),
     )
 
 
@@ -56,13 +61,47 @@ def _guess_spread(model: AbstractLevyModel, probability: Points) -> Points:
     return -jnp.log(jax.lax.stop_gradient(probability)) * model.variance / 2
 
 
-@verb(probability=PROBABILITY)
-def required_capital(
-    model: AbstractLevyModel, probability: ArrayLike, *, method: Method = None
-) -> Graded:
-    r"""The least capital $u \ge 0$ with $\psi(u) \le$ `probability`.
+def _guess_loss(exponent: Exponent, horizon: Scalar) -> Scalar:
+    """The size of the loss that the horizon may bring, within an order of magnitude or two."""
+    time = jnp.where(horizon < jnp.inf, horizon, 1 / exponent.intensity)
+    spread = jnp.sqrt(exponent.model.variance * time)
+    spread = jnp.where(spread < jnp.inf, spread, jnp.abs(exponent.premium) * time)
+    return jax.lax.stop_gradient(2 * spread)
 
-    It is 0 if no capital is needed, and infinite if the drift is not positive.
+
+def _capital_within(
+    model: AbstractLevyModel, probability: Array, horizon: Array, method: Method
+) -> Graded:
+    ruin = RuinBy("required_capital", model, method)
+    exponent = ruin.timed.exponent
+
+    def graded(probability: Points, horizon: Scalar) -> Graded:
+        hopeless = (probability == 0) & (horizon > 0) & (model.variance > 0)
+        hopeless |= (horizon == jnp.inf) & (exponent.drift <= 0) & (probability < 1)
+        return solve_for_target(
+            lambda u: ruin(u, horizon),
+            probability,
+            _guess_loss(exponent, horizon) + 0 * probability,
+            (probability > 0) & (probability < 1) & (horizon > 0) & ~hopeless,
+            jnp.where(hopeless, jnp.inf, 0.0),
+            ruin.timed.accuracy,
+            _TIMED_TOLERANCE,
+        )
+
+    return broadcast_map(graded, probability, horizon, batch=1)
+
+
+@verb(probability=PROBABILITY, horizon=UP_TO_INFINITY)
+def required_capital(
+    model: AbstractLevyModel,
+    probability: ArrayLike,
+    *,
+    horizon: ArrayLike | None = None,
+    method: Method = None,
+) -> Graded:
+    r"""The least capital $u \ge 0$ with $\psi(u) \le$ `probability`, for ever or up to a `horizon`.
+
+    It is 0 if no capital is needed. Without a horizon it is infinite if the drift is not positive.
 
     Example:
         >>> claims = jxr.claims.Gamma(shape=2.5, rate=2.5)
@@ -70,6 +109,8 @@ def required_capital(
         >>> print(f"{jxr.required_capital(model, 0.005):.6f}")
         21.050253
     """
+    if horizon is not None:
+        return _capital_within(model, as_float(probability), as_float(horizon), method)
     route = route_for("required_capital", model, method)
     drift = route.exponent.drift
     w = w_at_zero(model, as_float(0.0))[0]
@@ -89,14 +130,57 @@ def required_capital(
     return broadcast_map(graded, as_float(probability))
 
 
-@verb(u=NUMBER, probability=_BELOW_ONE)
+def _premium_within(
+    model: AbstractLevyModel,
+    method: Method,
+    _: Points,
+    u: Scalar,
+    probability: Scalar,
+    horizon: Scalar,
+) -> Graded:
+    timed = Timed("required_premium", model, method)
+    exponent = timed.exponent
+    cost = as_float(0.0) if exponent.claims is None else exponent.claims.mean
+    at_once = (u < 0) | ((u == 0) & (w_at_zero(model, as_float(0.0))[0] == 0))
+    safe = (u == jnp.inf) | (horizon == 0)
+    hopeless = at_once | (~safe & ((probability == 0) | (jnp.isinf(horizon) & jnp.isinf(cost))))
+    solvable = ~hopeless & ~safe
+    guess = jnp.where(cost < jnp.inf, cost, 0.0) + _guess_loss(exponent, horizon) / horizon
+    guess = jax.lax.stop_gradient(jnp.where((guess > 0) & (guess < jnp.inf), guess, 1.0))
+    least = guess * by_precision(1e-9, 1e-4)
+
+    def ruin(premium: Points) -> Scaled:
+        priced = model._with_premium(jnp.where(premium[0] > least, premium[0], least))
+        return RuinBy("required_premium", priced, method)(
+            jnp.where(solvable, u, -1.0)[None], horizon
+        )
+
+    otherwise = jnp.where(hopeless, jnp.inf, 0.0)[None]
+    return solve_for_target(
+        ruin,
+        probability[None],
+        guess[None],
+        solvable[None],
+        otherwise,
+        timed.accuracy,
+        _TIMED_TOLERANCE,
+    )
+
+
+@verb(u=NUMBER, probability=BELOW_ONE, horizon=UP_TO_INFINITY)
 def required_premium(
-    model: AbstractLevyModel, u: ArrayLike, probability: ArrayLike, *, method: Method = None
+    model: AbstractLevyModel,
+    u: ArrayLike,
+    probability: ArrayLike,
+    *,
+    horizon: ArrayLike | None = None,
+    method: Method = None,
 ) -> Graded:
     r"""The least premium rate with $\psi(u) \le$ `probability`; the model's own is ignored.
 
     It is infinite where no premium is enough: below zero capital, at zero capital under a
-    perturbation, or with claims of infinite mean.
+    perturbation, or for ever with claims of infinite mean. Up to a `horizon` it may be less than
+    the expected claims, and is 0 if the capital alone is enough.
 
     Example:
         >>> claims = jxr.claims.Exponential(rate=1.0)
@@ -105,6 +189,9 @@ def required_premium(
         4.000000
     """
     require_model("required_premium", model)
+    if horizon is not None:
+        within = functools.partial(_premium_within, model, method)
+        return broadcast_map(within, *map(as_float, (0.0, u, probability, horizon)), batch=1)
     parts, accuracy = model._parts(), route_for("required_premium", model, method).accuracy
     cost = as_float(0.0) if parts is None or parts.claims is None else parts.claims.mean
     can_start_at_zero = w_at_zero(model, as_float(0.0))[0] > 0

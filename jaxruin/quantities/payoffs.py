@@ -35,9 +35,11 @@ class Setting(NamedTuple):
     """The payoff is read at every level up to infinity."""
     few: bool = False
     """It is read at the `points` only, so tables may not be worth making."""
+    ready: Potential | None = None
+    """Tables that are already made."""
 
     def potential(self) -> Potential:
-        return Potential(self.route, self.q, self.points, far=self.far)
+        return self.ready or Potential(self.route, self.q, self.points, far=self.far)
 
     def scales(self) -> Scales:
         return Scales(self.route, self.q) if self.few else self.potential()

@@ -1,18 +1,24 @@
-"""The probability of ultimate ruin."""
+"""The probability of ruin."""
+
+from typing import cast
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.strategies import AbstractStrategy, Barrier, require_strategy, suits_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
-from ..numerics.parameters import NUMBER
+from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.scaled import Scaled
-from ..scale.functions import discounted_ruin, grade_log
+from ..scale.functions import as_probability, discounted_ruin, grade_log
 from ..scale.methods import Method, route_for
 from ..scale.route import Points, Route
+from .horizon import Timed, for_ever
+from .payoffs import Ruin
+from .strategies import worth_under
 
 
 def ultimate_ruin(route: Route, u: Points) -> Scaled:
@@ -20,12 +26,57 @@ def ultimate_ruin(route: Route, u: Points) -> Scaled:
     return discounted_ruin(route, jnp.where(certain, -1.0, u), route.exponent.undiscounted())
 
 
-@verb(u=NUMBER)
-def ruin_probability(model: AbstractLevyModel, u: ArrayLike, *, method: Method = None) -> Graded:
-    r"""$\psi(u)$, the probability that the surplus ever falls below zero from capital $u$.
+def barrier_of(owner: str, strategy: AbstractStrategy | None) -> Scalar | None:
+    if strategy is None:
+        return None
+    require_strategy(f"Over a finite horizon {owner}", strategy, Barrier)
+    return cast(Barrier, strategy).level
+
+
+class RuinBy:
+    """The probability of ruin by any horizon, infinite ones included."""
+
+    def __init__(
+        self, owner: str, model: AbstractLevyModel, method: Method, barrier: Scalar | None = None
+    ) -> None:
+        self.timed = Timed(owner, model, method, barrier)
+        self.route = route_for(owner, model, for_ever(method))
+        self.route.exponent.prepare()
+
+    def __call__(self, u: Points, horizon: Scalar) -> Scaled:
+        endless = horizon == jnp.inf
+        if self.timed.barrier is None:
+            ultimate = ultimate_ruin(self.route, jnp.where(endless, u, -1.0))
+        else:
+            ultimate = _certain(self.route, u)
+        return self.timed(u, horizon).where(endless, ultimate)
+
+
+def _certain(route: Route, u: Points) -> Scaled:
+    """Below a ceiling, ruin comes sooner or later unless the surplus never falls."""
+    return Scaled.exact(as_float((route.exponent.model.variance > 0) | (u < 0)))
+
+
+@verb(suits_model, u=NUMBER, horizon=UP_TO_INFINITY)
+def ruin_probability(
+    model: AbstractLevyModel,
+    u: ArrayLike,
+    *,
+    horizon: ArrayLike | None = None,
+    strategy: AbstractStrategy | None = None,
+    method: Method = None,
+) -> Graded:
+    r"""$\psi(u)$, the probability that the surplus falls below zero from capital $u$.
 
     With a positive drift $m$ it is $1 - m W(u)$, computed without that subtraction so that tiny
     probabilities keep their relative accuracy. Otherwise it is 1.
+
+    Args:
+        model: The surplus process.
+        u: The capital.
+        horizon: Count only ruin up to this time, with any drift.
+        strategy: Payments out of the surplus. With a horizon it must be a `Barrier`.
+        method: The numerical route.
 
     Example:
         >>> claims = jxr.claims.LogNormal(mu=-0.5, sigma=1.0)
@@ -33,8 +84,20 @@ def ruin_probability(model: AbstractLevyModel, u: ArrayLike, *, method: Method =
         >>> print(f"{jxr.ruin_probability(model, 10.0):.8f}")
         0.23730166
     """
-    route = route_for("ruin_probability", model, method)
-    return broadcast_map(lambda u: route.grade(ultimate_ruin(route, u)), as_float(u))
+    owner = "ruin_probability"
+    if horizon is not None:
+        ruin = RuinBy(owner, model, method, barrier_of(owner, strategy))
+        return broadcast_map(
+            lambda u, time: ruin.timed.grade(ruin(u, time)), as_float(u), as_float(horizon), batch=1
+        )
+    route = route_for(owner, model, method)
+    if strategy is None:
+        return broadcast_map(lambda u: route.grade(ultimate_ruin(route, u)), as_float(u))
+    require_strategy(owner, strategy)
+    if strategy._ceiling is not None:
+        return route.grade(_certain(route, as_float(u)))
+    found = worth_under(owner, model, u, strategy, Ruin, 0.0, method)
+    return found._replace(value=as_probability(Scaled.exact(found.value)).value)
 
 
 def log_ultimate_ruin(route: Route, u: Points) -> Scaled:
@@ -47,9 +110,13 @@ def log_ultimate_ruin(route: Route, u: Points) -> Scaled:
     return found.times(exponent=-rate * jnp.where(beyond, u - farthest, 0.0))
 
 
-@verb(u=NUMBER)
+@verb(u=NUMBER, horizon=UP_TO_INFINITY)
 def log_ruin_probability(
-    model: AbstractLevyModel, u: ArrayLike, *, method: Method = None
+    model: AbstractLevyModel,
+    u: ArrayLike,
+    *,
+    horizon: ArrayLike | None = None,
+    method: Method = None,
 ) -> Graded:
     r"""$\log\psi(u)$, finite long after $\psi$ has underflowed.
 
@@ -59,5 +126,15 @@ def log_ruin_probability(
         >>> print(f"{jxr.log_ruin_probability(model, 1e5):.6f}")  # log(0.8) - u/5
         -20000.223144
     """
+    if horizon is not None:
+        ruin = RuinBy("log_ruin_probability", model, method)
+        return broadcast_map(
+            lambda u, time: grade_log(ruin(u, time), ruin.timed.accuracy),
+            as_float(u),
+            as_float(horizon),
+            batch=1,
+        )
     route = route_for("log_ruin_probability", model, method)
-    return broadcast_map(lambda u: grade_log(route, log_ultimate_ruin(route, u)), as_float(u))
+    return broadcast_map(
+        lambda u: grade_log(log_ultimate_ruin(route, u), route.accuracy), as_float(u)
+    )

@@ -35,7 +35,9 @@ def resistance(potential: Potential, rate: Scalar, paying: Factor) -> Table:
     numerator = jnp.where(killed, paying.killing, potential.phi)
     gap = jnp.where(killed, potential.killing - paying.killing, paying.phi - potential.phi)
     ratio = rate * numerator / gap
-    return ahead.map(lambda y, ladder: ladder.times(rate + ratio).plus(potential.w(y).times(ratio)))
+    return ahead.map(
+        lambda _, ladder: ladder.times(rate + ratio).plus(potential.w_values.times(ratio))
+    )
 
 
 def paying_factor(potential: Potential, rate: Scalar) -> Factor:
@@ -51,7 +53,7 @@ class Refraction:
         self.level = strategy.level + (strategy.level == 0) * epsilon() * potential.jumps.scale
         self.working = working_rate(potential, strategy.rate)
         route = potential.route.for_model(potential.exponent.model._paying(self.working))
-        self.paying = Potential(route, potential.q, points)
+        self.paying = Potential(route, potential.q, jnp.append(points, 2 * self.level))
         resisting = resistance(potential, self.working, self.paying.factor)
         self.at_level = resisting(self.level)
         self.below = resisting.between(as_float(0.0), self.level)
@@ -76,6 +78,11 @@ class Refraction:
         mean = value.above(phi, continued=True).table
         return mean.map(lambda y, mean: value(y).minus(mean.times(phi)))
 
+    def duration(self) -> Table:
+        """`ahead` for dividends, where -g' is 1."""
+        length = 1 / jnp.where(self.paying.phi > 0, self.paying.phi, 1.0)
+        return Table.of(lambda y: one(length + 0 * y), self.potential.top * as_float([0.0, 1.0]))
+
     def change(self, ahead: Table, x: Points) -> Scaled:
         """What the payments add to the worth, given `ahead` for a unit rate."""
         found = self.returning(x).product(ahead(self.level))
@@ -89,11 +96,10 @@ def _threshold(strategy: Threshold, make: MakePayoff, route: Route, q: Scalar, u
     payoff = make(Setting(route, q, points, far=True)).tabulated()
     potential = payoff.potential
     x = potential.finite(u)
-    refraction = Refraction(potential, strategy, jnp.append(x, 2 * strategy.level))
+    refraction = Refraction(potential, strategy, x)
     value, phi = payoff.table(), refraction.paying.phi
     if value is None:
-        duration = 1 / jnp.where(phi > 0, phi, 1.0)
-        ahead = Table.of(lambda y: one(duration + 0 * y), potential.top * as_float([0.0, 1.0]))
+        ahead = refraction.duration()
         payoff.infinity = jnp.where((phi == 0) & (strategy.rate > 0), jnp.inf, 0.0)
     else:
         ahead = refraction.ahead(value)

@@ -80,9 +80,9 @@ class ExactRoute(Route):
         _, generator, closing = self.form
         exits = -product(generator, closing)
         speed = self.exponent.premium + self.diffusivity * factor.phi
-        speed = jnp.where(speed > 0, speed, 1.0)
         entries = self.exponent.intensity * self._discounted(factor.phi)
-        start, matrix = entries / speed, generator + jnp.outer(exits, entries / speed)
+        start = entries / jnp.where(speed > 0, speed, 1.0)
+        matrix = generator + jnp.outer(exits, start)
         if self.is_perturbed:
             first = jnp.append(-speed, entries) / self.safe_diffusivity
             diffusing = jnp.vstack([first, jnp.column_stack([exits, generator])])

@@ -172,11 +172,11 @@ def scale_w(
     return broadcast_map(graded, as_float(x), as_float(q))
 
 
-def grade_log(route: Route, result: Scaled) -> Graded:
+def grade_log(result: Scaled, accuracy: float) -> Graded:
     """A logarithm is judged by its own relative error, once it is large."""
     value, error = result.log, result.relative_error
     size = jax.lax.stop_gradient(jnp.where(jnp.isfinite(value), jnp.abs(value), 0.0))
-    return Graded(value, error + epsilon() * size, error > route.accuracy * jnp.maximum(size, 1))
+    return Graded(value, error + epsilon() * size, error > accuracy * jnp.maximum(size, 1))
 
 
 @verb(x=NUMBER, q=NONNEGATIVE)
@@ -192,7 +192,7 @@ def log_scale_w(
     """
     route = route_for("log_scale_w", model, method)
     return broadcast_map(
-        lambda x, q: grade_log(route, scaled_w(route, x, q)), as_float(x), as_float(q)
+        lambda x, q: grade_log(scaled_w(route, x, q), route.accuracy), as_float(x), as_float(q)
     )
 
 

@@ -91,6 +91,72 @@ class Grid(AbstractMethod):
         return Grid(4 * self._cells(exponent))
 
 
+class AbstractTimedMethod(AbstractMethod):
+    """A route for a finite horizon."""
+
+    def _route(self, exponent: Exponent) -> Route:
+        raise ValueError(
+            f"{type(self).__name__}() is a route for a finite horizon. Without one use "
+            "method=None, Exact(), Inversion() or Grid()."
+        )
+
+
+class DoubleInversion(AbstractTimedMethod):
+    """Invert in capital with `nodes` nodes and in time with `time_nodes`, tilted in both.
+
+    It takes every model, and costs the same for any number of claims. By default it takes 1024 and
+    384 nodes for a smooth law, and 4096 and 768 for one with atoms or kinks.
+    """
+
+    nodes: int | None = eqx.field(static=True, default=None)
+    time_nodes: int | None = eqx.field(static=True, default=None)
+
+    def __check_init__(self) -> None:
+        for name, least in (("nodes", 256), ("time_nodes", 96)):
+            if getattr(self, name) is not None:
+                require_count(self, name, least, 4)
+
+    def _sizes(self, exponent: Exponent) -> tuple[int, int]:
+        smooth = exponent.law is None or exponent.law._is_smooth
+        return self.nodes or (1024 if smooth else 4096), self.time_nodes or (384 if smooth else 768)
+
+    def _refined(self, exponent: Exponent) -> "DoubleInversion":
+        return DoubleInversion(*(2 * size for size in self._sizes(exponent)))
+
+
+class Seal(AbstractTimedMethod):
+    """Seal's formula by FFT, with claims spread over `cells` cells up to capital plus premiums.
+
+    It needs compound Poisson claims and no perturbation. It is exact, even on a kink, when all
+    claims are multiples of one size that spans at least four cells.
+    """
+
+    cells: int = eqx.field(static=True, default=4096)
+
+    def __check_init__(self) -> None:
+        require_count(self, "cells", 256, 64)
+
+    def _refined(self, exponent: Exponent) -> "Seal":
+        return Seal(4 * self.cells)
+
+
+class Erlangization(AbstractTimedMethod):
+    """Replace the horizon by an Erlang time of the same mean, with `stages` stages.
+
+    With `extrapolate`, the results for k and k + 1 stages are combined to remove the error of order
+    1/k. Without it, the result is the exact probability of ruin before that random time.
+    """
+
+    stages: int = eqx.field(static=True, default=32)
+    extrapolate: bool = eqx.field(static=True, default=True)
+
+    def __check_init__(self) -> None:
+        require_count(self, "stages", 2 if self.extrapolate else 1)
+
+    def _refined(self, exponent: Exponent) -> "Erlangization":
+        return Erlangization(2 * self.stages) if self.extrapolate else self
+
+
 Method = AbstractMethod | AbstractInversionRule | None
 
 

@@ -72,7 +72,7 @@ class Potential(Scales):
         self.jumps = Jumps(exponent, length, route.fineness)
         self.least = jnp.minimum(jnp.min(points, where=usable, initial=jnp.inf), discount_length)
         # What stands in for an infinite capital, where the answer there is not simply zero.
-        self.remote = jnp.maximum(highest, self.jumps.scale) * by_precision(2.0**24, 2.0**10)
+        self.remote = jnp.maximum(2 * highest, self.jumps.scale * by_precision(2.0**24, 2.0**10))
         highest = jnp.where(jnp.any(points == jnp.inf), self.remote, highest)
         self.top = 1.1317 * jnp.where(highest > 0, highest, self.jumps.scale)
         self.end = jnp.maximum(self.top, self.jumps.scale) * far_ratio()
@@ -125,6 +125,12 @@ class Potential(Scales):
     def tilted_w(self) -> Table:
         """exp(-Phi x) W(x), less W(0)."""
         return self.density.tilted(-self.phi).below()
+
+    @property
+    def w_values(self) -> Scaled:
+        """W at the nodes of `density`."""
+        found = self.tilted_w.values.plus(one(self.at_zero[0]))
+        return found.times(exponent=self.phi * self.density.nodes)
 
     @functools.cached_property
     def ruin_table(self) -> Table:

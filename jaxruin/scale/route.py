@@ -19,6 +19,13 @@ Cause = Literal["claim", "perturbation"] | None
 Points = Float[Array, " points"]
 
 
+def grade(result: Scaled, accuracy: ArrayLike) -> Graded:
+    value, error = result.value, result.absolute_error
+    representable = (jnp.abs(value) + error > 1e4 / largest()) & jnp.isfinite(value)
+    doubtful = (result.relative_error > accuracy) & representable
+    return Graded(value, error, jax.lax.stop_gradient(doubtful))
+
+
 class Route(abc.ABC):
     """One way to compute the scale functions of one model, at finite x > 0.
 
@@ -54,7 +61,4 @@ class Route(abc.ABC):
         """E exp(-q tau), with transform K/D, or the part of it that is due to one cause."""
 
     def grade(self, result: Scaled, slack: ArrayLike = 1.0) -> Graded:
-        value = result.value
-        representable = (jnp.abs(value) > 1e4 / largest()) & jnp.isfinite(value)
-        doubtful = (result.relative_error > self.accuracy * slack) & representable
-        return Graded(value, result.absolute_error, jax.lax.stop_gradient(doubtful))
+        return grade(result, self.accuracy * slack)

@@ -1,0 +1,93 @@
+"""The best barrier and the best threshold."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike
+
+from ..models.base import AbstractLevyModel
+from ..models.strategies import affordable
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import Graded, verb
+from ..numerics.minimum import lowest_point
+from ..numerics.parameters import NONNEGATIVE, POSITIVE, Scalar
+from ..numerics.precision import as_float
+from ..numerics.table import Table
+from ..quantities.threshold import paying_factor, resistance, working_rate
+from ..scale.methods import Method, route_for
+from ..scale.potential import Potential
+from ..scale.route import Points, Route
+
+
+def highest_barrier(route: Route, q: Scalar) -> Points:
+    """No optimal barrier is above 1/Phi, the worth of dividends that ruin never stops."""
+    return jax.lax.stop_gradient(1 / route.exponent.factor(q).phi)[None]
+
+
+def _best_level(
+    route: Route, q: Scalar, far: bool, cost: Callable[[Potential], tuple[Table, Scalar]]
+) -> Graded:
+    """Minimise a function of the level, given as a table and its value at zero."""
+    patient = (q == 0) & (route.exponent.drift > 0)
+    q = jnp.where(q > 0, q, 1.0)
+    level, error = lowest_point(*cost(Potential(route, q, highest_barrier(route, q), far=far)))
+    # Without a positive drift, waiting only loses money.
+    idle = patient | (route.exponent.drift <= 0)
+    level = jnp.where(idle, jnp.where(patient, jnp.inf, 0.0), level)
+    error = jnp.where(idle, 0.0, error)
+    return Graded(level[None], error[None], (error > max(1e-6, 100 * route.accuracy) * level)[None])
+
+
+@verb(q=NONNEGATIVE)
+def optimal_barrier(model: AbstractLevyModel, *, q: ArrayLike, method: Method = None) -> Graded:
+    r"""The barrier that pays most from capitals below it: the global minimiser of $W^{(q)\prime}$.
+
+    It may be 0, the second of two local minima, or a claim size that has an atom. Its derivatives
+    are implicit. `optimality` says whether it also beats every other kind of strategy.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.5, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.optimal_barrier(model, q=0.01):.6f}")
+        14.598881
+    """
+    route = route_for("optimal_barrier", model, method)
+    route.exponent.prepare()
+
+    def w_slope(potential: Potential) -> tuple[Table, Scalar]:
+        growth = potential.w_values.times(potential.phi)
+        return potential.density.map(lambda _, ladder: ladder.plus(growth)), potential.at_zero[1]
+
+    return broadcast_map(
+        lambda _, q: _best_level(route, q, False, w_slope), as_float(0.0), as_float(q), batch=64
+    )
+
+
+@verb(lambda given: [affordable(given["model"], given["rate"])], rate=POSITIVE, q=NONNEGATIVE)
+def optimal_threshold(
+    model: AbstractLevyModel, rate: ArrayLike, *, q: ArrayLike, method: Method = None
+) -> Graded:
+    r"""The level above which dividends at `rate` are worth most.
+
+    It is the global minimiser of $b \mapsto \int_0^\infty e^{-\varphi y} W^{(q)\prime}(b + y)\,dy$,
+    where $\varphi$ is $\Phi(q)$ for the model less that rate. Its derivatives are implicit.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.5, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.optimal_threshold(model, 0.4, q=0.01):.4f}")
+        9.0000
+    """
+    route = route_for("optimal_threshold", model, method)
+    route.exponent.prepare()
+
+    def graded(_: Points, rate: Scalar, q: Scalar) -> Graded:
+        def cost(potential: Potential) -> tuple[Table, Scalar]:
+            working = working_rate(potential, rate)
+            table = resistance(potential, working, paying_factor(potential, working))
+            return table, 1 - working * potential.at_zero[0]
+
+        return _best_level(route, q, True, cost)
+
+    return broadcast_map(graded, as_float(0.0), as_float(rate), as_float(q), batch=64)

@@ -1,0 +1,207 @@
+"""Ruin by a horizon, from its double transform in capital s and time q.
+
+E exp(-q tau) has the transform (kappa(s)/s - q/Phi(q))/(kappa(s) - q). Summing over the time nodes
+first leaves one inversion in capital, which all capitals of like size share.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from ..numerics.bands import over_bands
+from ..numerics.clock import Clock
+from ..numerics.line import PERIODS, Line
+from ..numerics.matrix import product
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_complex, as_float, by_precision, epsilon, near_zero
+from ..numerics.scaled import Scaled
+from ..numerics.slopes import with_slope
+from ..scale.edges import w_at_zero
+from ..scale.jumps import Jumps
+from ..scale.route import Points
+from ..scale.timed import CappedExponent, Climb
+
+
+def _mirrored(values: Array) -> Array:
+    """Values at nodes in the upper half-plane, followed by those at their mirror images."""
+    return jnp.concatenate([values, jnp.conj(values)], axis=-1)
+
+
+class _Roots(NamedTuple):
+    """Time nodes, Phi there, and the exponent's share and slope at Phi."""
+
+    q: Array
+    phi: Array
+    share: Array
+    slope: Array
+
+    @property
+    def killing(self) -> Array:
+        return self.q / self.phi
+
+
+class _OnLine:
+    """Transforms on one line in s, with a row for each time node."""
+
+    def __init__(self, capped: CappedExponent, roots: _Roots, line: Line) -> None:
+        self.line, self.s, self.table = line, line.nodes, capped.tail
+        self.roots = _Roots(*(part[:, None] for part in roots))
+        self.share = capped.share(self.s)
+        self.w = 1 / (self.s * (capped.start + self.share) - self.roots.q)
+        self.ruin = (self.share - self.roots.share) * self.w
+        # Atoms put kinks in ruin and W, and jumps in W', that are known in closed form.
+        exponent, self.kink = capped.exponent, None
+        if self.table is None or exponent.diffusivity is None:
+            return
+        if exponent.law is not None and not exponent.law._is_smooth:
+            sharp = exponent.diffusivity * line.size < exponent.premium * line.top
+            sharp &= line.top < exponent.tail.scale * line.size
+            self.kink = sharp / jnp.where(sharp, exponent.premium, 1.0) ** 2
+            self.tail = exponent.rest(self.s) - self.share
+            self.stop_loss = (self.table.integral.value - self.tail) / self.s
+
+    @property
+    def bounded_w(self) -> Array:
+        """W less its growing term exp(Phi x)/kappa'(Phi)."""
+        return self.w - 1 / (self.roots.slope * (self.s - self.roots.phi))
+
+    def less_kinks(self, values: Array, size: Array) -> Array:
+        return (
+            values if self.kink is None else values - size[..., None] * self.kink * self.stop_loss
+        )
+
+    def kinks(self, x: Points) -> Scaled:
+        assert self.table is not None and self.kink is not None
+        return self.table.above().table(x).times(self.kink)
+
+
+def _w_near_zero(capped: CappedExponent, q: Array) -> tuple[Scalar, Array]:
+    """W(0), and W'(0+) if that is finite."""
+    w, slope, _ = w_at_zero(capped.exponent.model, as_float(0.0))
+    return w, jnp.where(jnp.isinf(slope), 0.0, slope) + q * w**2
+
+
+def _pull_of_barrier(
+    capped: CappedExponent, roots: _Roots, level: Scalar, rate: Scalar, size: int, close: Array
+) -> tuple[Array, Array]:
+    """At each time node: killing times the ladder density, over W', at the level.
+
+    The result is over exp(-(Phi + rate) level), and comes with its error.
+    """
+    w_zero, slope_zero = _w_near_zero(capped, roots.q)
+    found = _OnLine(capped, roots, Line(1.04 * jax.lax.stop_gradient(level), -rate, size))
+    ladder = (found.s - found.roots.phi) * found.w - w_zero
+    bounded = found.less_kinks(found.bounded_w, -jnp.ones(1))
+    if found.kink is not None:
+        ladder -= found.kink * found.tail
+    halves = product(jnp.stack([ladder, bounded]), found.line.weights_at(level).T)
+    # The lower half of the line gives the conjugate of what the mirrored time node gets.
+    other = jnp.conj(jnp.roll(halves, len(roots.q) // 2, axis=1))
+    ladder, bounded = (halves + other)[..., 0]
+    error = jax.lax.stop_gradient(jnp.abs(halves[0, :, 1]) + jnp.abs(other[0, :, 1]))
+    if found.kink is not None and found.table is not None:
+        above = found.table(level * (1 + 256 * epsilon()))
+        ladder += found.kink * above.times(exponent=rate * level).value
+        bounded -= found.kinks(level).times(exponent=rate * level).value
+    fade = jnp.exp(-(roots.phi + rate) * level)
+    slope = roots.phi / roots.slope + (ladder + roots.phi * bounded) * fade
+    ladder = jnp.where(close, slope_zero - roots.phi * w_zero, ladder)
+    slope = jnp.where(close, slope_zero + (slope_zero == 0), slope)
+    ratio = roots.killing / slope
+    return ladder * ratio, jnp.where(close, 0.0, error) * jnp.abs(ratio)
+
+
+def _near_zero_length(jumps: Jumps, climb: Climb, horizon: Scalar) -> Scalar:
+    """A capital so small that the result is linear up to it; none with infinitely many jumps."""
+    model = jumps.exponent.model
+    w, slope, bend = w_at_zero(model, as_float(0.0))
+    length = jnp.minimum(jumps.scale, climb.highest(horizon) / 8)
+    length = jnp.where(w == 0, jnp.minimum(length, jnp.abs(slope / bend)), length)
+    length = jnp.where(jnp.isfinite(slope) & (length > 0), length * by_precision(1e-7, 1e-3), 0.0)
+    return jax.lax.stop_gradient(jnp.maximum(length, near_zero()))
+
+
+def invert_twice(
+    jumps: Jumps,
+    u: Points,
+    horizon: Scalar,
+    clock: Clock,
+    size: int,
+    barrier: Scalar | None = None,
+    density: bool = False,
+) -> Scaled:
+    """P(tau <= horizon), or its `density`, at finite u >= 0; a negative u is skipped."""
+    climb, time = Climb(jumps.prepared()), jax.lax.stop_gradient(horizon)
+    steep = jnp.isinf(w_at_zero(jumps.exponent.model, as_float(0.0))[1]) & (not density)
+    linear = _near_zero_length(jumps, climb, time)
+    close = u < linear
+    anchor = jnp.minimum(jumps.scale, climb.highest(time) / 8)
+
+    def in_band(square: Scalar, squares: Points) -> Scaled:
+        top = anchor * jnp.sqrt(square)
+        x = jnp.where(close | (squares == square), top, u)
+        cap = 1.15 * top + climb.highest(clock.reach * time)
+        if barrier is not None:
+            cap = 1.2 * jnp.maximum(top, jax.lax.stop_gradient(barrier))
+        capped = CappedExponent(jumps, cap)
+        rate, growth = capped.tilt(0.83 * top, time if clock.tilts else 1e6 * time)
+        growth *= clock.tilts
+        q = growth + as_complex(clock.nodes) / horizon
+        phi, converged = capped.phi(q, climb)
+        if barrier is None:
+            share, slope = capped.share(phi), phi
+        else:
+            share, change = jax.jvp(capped.share, (phi,), (jnp.ones_like(phi),))
+            slope = q / phi + phi * change
+        roots = _Roots(*map(_mirrored, (q, phi, share, slope)))
+        # The result, and the two phases of the finest detail in time.
+        rules = jnp.stack([as_complex(w) for w in (clock.weights, clock.check, 1j * clock.check)])
+        weights = _mirrored(rules / horizon / (1.0 if density else q))
+
+        found = _OnLine(capped, roots, Line(top, -rate, size))
+        values, kink = found.ruin, roots.killing
+        w_zero, w_slope = _w_near_zero(capped, roots.q)
+        start, rise = 1 - roots.killing * w_zero, roots.killing * (roots.phi * w_zero - w_slope)
+        if barrier is not None:
+            level = jnp.where(barrier < linear, top, barrier)
+            pull, doubt = _pull_of_barrier(capped, roots, level, rate, size, barrier < linear)
+            faded = pull * jnp.exp(-(roots.phi + rate) * barrier)
+            values, kink = values + faded[:, None] * found.bounded_w, kink - faded
+            start, rise = start + faded * w_zero, rise + faded * w_slope
+
+        def summed(values: Array) -> Array:
+            return product(weights, values)
+
+        inverted = jax.vmap(found.line.invert, (0, None))(
+            found.less_kinks(summed(values), summed(kink)), x
+        )
+        mantissa, error = inverted.mantissa, inverted.error[0]
+        if found.kink is not None:
+            mantissa += summed(kink).real[:, None] * found.kinks(x).times(exponent=rate * x).value
+        if barrier is not None:
+            below = jnp.where(x < barrier, barrier - x, 0.0)
+            growing = jnp.exp(-(roots.phi + rate)[:, None] * below) / roots.slope[:, None]
+            mantissa += summed(pull[:, None] * growing).real
+            error += (jnp.abs(weights[0]) * doubt) @ jnp.abs(growing)
+
+        sizes = (jnp.abs(found.share) + jnp.abs(found.roots.share)) * jnp.abs(found.w)
+        noise = jnp.linalg.norm(jnp.abs(weights[0]) @ jax.lax.stop_gradient(sizes) / top)
+        noise *= jnp.exp(found.line.damping * x) / PERIODS
+        error += noise * epsilon() * (1 + (rate * top + growth * time) / 8)
+        error += clock.aliasing * jnp.minimum(noise, 1 / time if density else 1.0)
+
+        step = jnp.where(close, u, 0.0)
+        slopes = jnp.where(steep, -jnp.inf, summed(rise).real)
+        series = summed(start).real[:, None] + with_slope(step, slopes[:, None])
+        mantissa = jnp.where(close, series, mantissa)
+        error = jnp.where(close, 16 * epsilon() * jnp.sum(jnp.abs(weights[0])), error)
+        error += jnp.hypot(*jax.lax.stop_gradient(mantissa[1:]))
+        exponent = growth * horizon - jnp.where(close, 0.0, rate * x)
+        result = mantissa[0] * jnp.where(converged, 1.0, jnp.nan)
+        return Scaled(result, exponent, jax.lax.stop_gradient(error))
+
+    # The tilt that suits a capital changes fast with it, so these bands are half octaves.
+    squares = jnp.where(u < 0, 0.0, jnp.where(close, 2.0**-8, (u / anchor) ** 2))
+    return over_bands(in_band, jax.lax.stop_gradient(squares), as_float(1.0))

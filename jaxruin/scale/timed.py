@@ -1,0 +1,83 @@
+"""The Laplace exponent at complex points, and Phi at complex rates, for a bounded stretch of time.
+
+Until a horizon the surplus stays below some level, and every claim larger than that has the same
+effect. Capping the claims there changes nothing, and gives even a heavy tail a rate to tilt by.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Complex
+
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_complex, as_float, by_precision
+from ..numerics.roots import complex_root, largest_tilt
+from ..numerics.scaled import Scaled
+from ..numerics.table import Table
+from .jumps import Jumps
+
+
+class Climb:
+    """kappa on a ladder of real points, from which to bound the surplus and to guess Phi."""
+
+    def __init__(self, jumps: Jumps) -> None:
+        self.rates = as_float(2.0 ** np.arange(*by_precision((-50, 70), (-26, 30)))) / jumps.scale
+        quotients = jax.vmap(jumps.exponent.quotient)(self.rates)
+        self.exponents = jax.lax.stop_gradient(self.rates * quotients)
+
+    def highest(self, time: Scalar) -> Scalar:
+        """A rise that the surplus makes within `time` with a chance below exp(-30)."""
+        bounds = (by_precision(30, 15) + time * jax.nn.relu(self.exponents)) / self.rates
+        return jax.lax.stop_gradient(jnp.nanmin(bounds))
+
+    def guess(self, q: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
+        """Phi(q), as if kappa were a power between two points of the ladder."""
+        below = jnp.sum(self.exponents < jnp.abs(q)[:, None], axis=1)
+        index = jnp.clip(below, 1, len(self.rates) - 2)
+        power = jnp.log2(self.exponents[index + 1] / self.exponents[index])
+        return self.rates[index] * (q / self.exponents[index]) ** (1 / power)
+
+
+class CappedExponent:
+    """kappa(s)/s = start + share(s), with claims capped unless their transform is closed."""
+
+    def __init__(self, jumps: Jumps, cap: Scalar) -> None:
+        self.exponent = exponent = jumps.exponent
+        law, parts = exponent.law, exponent.parts
+        self.tail: Table | None = None
+        self.start = as_float(0.0) if parts is None else exponent.drift
+        if law is None or (exponent.is_closed and law._is_smooth):
+            self.limit = as_float(exponent.model.tail_rate)
+            return
+        assert parts is not None
+        self.limit = jnp.inf if parts.perturbation is None else parts.perturbation.tail_rate
+        self.start = exponent.premium
+
+        def tail(x: Array) -> Scaled:
+            return Scaled.from_log(law.log_survival(x)).times(exponent.intensity)
+
+        self.tail = Table.of(tail, jumps.mesh(cap))
+
+    def share(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
+        claims = self.exponent.claims_share(s) if self.tail is None else -self.tail.transform(s)
+        return claims + self.exponent.rest(s)
+
+    def __call__(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
+        return s * (self.start + self.share(s))
+
+    def phi(self, q: Complex[Array, " nodes"], climb: Climb) -> tuple[Array, Bool[Array, ""]]:
+        return complex_root(lambda s: self(s) - q, climb.guess(jax.lax.stop_gradient(q)))
+
+    def tilt(self, u: Scalar, horizon: Scalar) -> tuple[Scalar, Scalar]:
+        """r and g >= 0 that make Lundberg's bound exp(g horizon - r u) about as small as can be."""
+
+        def growth(rates: Array) -> Array:
+            return jax.nn.relu(self(as_complex(-rates)).real)
+
+        def admits(rate: Array) -> Array:
+            here, further = growth(rate + as_float([0.0, 0.25]) / u)
+            return (rate + 0.25 / u < self.limit) & (horizon * (further - here) < 0.25)
+
+        rate = largest_tilt(admits, as_float(self.limit), u)
+        grown = growth(jnp.where(rate > 0, rate, -1 / u)[None])[0]
+        return rate, jax.lax.stop_gradient(jnp.where(rate > 0, grown, 0.0))
