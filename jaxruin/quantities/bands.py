@@ -93,7 +93,7 @@ class Stack:
         return Table.of(total, mesh(barrier, potential.top, *self.marks), swept.order)
 
     def gain(self, ahead: Table, floor: Scalar, width: Points) -> Scaled:
-        """The multiple of W that makes a band's layer flat at its top, for each width."""
+        """What a band of each width adds at its floor, as a multiple of W."""
         potential = self.potential
 
         def earned(x: Points) -> Scaled:
@@ -101,7 +101,7 @@ class Stack:
 
         slope = slope_of(earned, width, potential.phi + 8 / (width + potential.jumps.scale))
         w_slope = potential.density(width).plus(potential.w(width).times(potential.phi))
-        return slope.over(w_slope).times(-1.0)
+        return ahead(floor).minus(slope.over(w_slope))
 
     def add(self, floor: Scalar, barrier: Scalar, residual: Table) -> tuple[Function, Scaled]:
         """Put a band on top, and return its layer and its `gain`."""
@@ -110,7 +110,8 @@ class Stack:
         gain = self.gain(ahead, floor, just_above(barrier - floor))
 
         def layer(x: Points) -> Scaled:
-            return potential.spread(ahead, x, floor).plus(potential.w(x).product(gain))
+            flattening = potential.w(x).product(gain.minus(ahead(floor)))
+            return potential.spread(ahead, x, floor).plus(flattening)
 
         self.pending = (floor, barrier, layer)
         return layer, gain

@@ -1,0 +1,1 @@
+"""Fitting models to data, and the sensitivity and uncertainty of what they give."""
