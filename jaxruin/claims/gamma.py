@@ -1,5 +1,6 @@
 """The gamma family: gamma, Erlang and exponential claims."""
 
+import functools
 from typing import Any
 
 import equinox as eqx
@@ -29,6 +30,32 @@ _MOST_PHASES = 64
 
 def _whole(number: Any) -> Any:
     return int(number) if isinstance(number, float) and number.is_integer() else number
+
+
+@functools.partial(jax.custom_jvp, nondiff_argnums=(2,))
+def _standard_gamma(key: PRNGKeyArray, a: Scalar, shape: tuple[int, ...]) -> Array:
+    """Marsaglia and Tsang's rejection on whole arrays, which jax.random.gamma does draw by draw."""
+    d = jnp.where(a < 1, a + 1, a) - 1 / 3
+
+    def attempt(state: tuple[Array, Array]) -> tuple[Array, Array]:
+        key, normal_key, accept_key = jax.random.split(state[0], 3)
+        normal = jax.random.normal(normal_key, shape, float_type())
+        cube = (1 + normal / jnp.sqrt(9 * d)) ** 3
+        slack = normal**2 / 2 + d * (1 - cube + jnp.log(jnp.abs(cube)))
+        refused = (cube <= 0) | (jax.random.exponential(accept_key, shape, float_type()) < -slack)
+        return key, jnp.where((state[1] < 0) & ~refused, d * cube, state[1])
+
+    key, boost_key = jax.random.split(key)
+    pending = jnp.full(shape, -1.0, float_type())
+    draws = jax.lax.while_loop(lambda state: jnp.any(state[1] < 0), attempt, (key, pending))[1]
+    boost = jnp.exp(-jax.random.exponential(boost_key, shape, float_type()) / a)
+    return jnp.where(a < 1, draws * boost, draws)
+
+
+@_standard_gamma.defjvp
+def _standard_gamma_slope(shape: tuple[int, ...], primals: Any, tangents: Any) -> Any:
+    draws = _standard_gamma(*primals, shape)
+    return draws, tangents[1] * jax.lax.random_gamma_grad(jnp.full(shape, primals[1]), draws)
 
 
 class _GammaFamily(AbstractClaimLaw):
@@ -82,7 +109,7 @@ class _GammaFamily(AbstractClaimLaw):
         return eqx.tree_at(lambda law: law.rate, self, self.rate + theta)
 
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
-        return jax.random.gamma(key, self._shape, shape, float_type()) / self.rate
+        return _standard_gamma(key, self._shape, shape) / self.rate
 
     def _chain(self, phases: int) -> MatrixForm | None:
         if phases > _MOST_PHASES:

@@ -23,6 +23,7 @@ from ..numerics.parameters import (
     is_traced,
 )
 from ..numerics.precision import by_precision, epsilon, float_type
+from ..numerics.roots import implicit
 from ..numerics.special import log_sum
 from .base import (
     AbstractClaimLaw,
@@ -195,6 +196,26 @@ class PhaseType(_MatrixLaw):
     def _matrix_form(self) -> MatrixForm:
         chances = self.initial / jnp.sum(self.initial)
         return MatrixForm(chances, self.generator, jnp.ones_like(chances))
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+        initial, generator, _ = jax.lax.stop_gradient(self._matrix_form())
+        phases, rates = len(initial), -jnp.diagonal(generator)
+        onward = jnp.cumsum(generator / rates[:, None] + jnp.eye(phases), axis=1)
+
+        def hop(state: tuple[Array, Array, Array]) -> tuple[Array, Array, Array]:
+            (key, stay_key, move_key), (_, phase, time) = jax.random.split(state[0], 3), state
+            stay = jax.random.exponential(stay_key, shape, float_type()) / rates[phase]
+            move = jax.random.uniform(move_key, (*shape, 1), float_type())
+            following = jnp.sum(~(move < onward[phase]), axis=-1).astype(phase.dtype)
+            live = phase < phases
+            return key, jnp.where(live, following, phase), jnp.where(live, time + stay, time)
+
+        key, first_key = jax.random.split(key)
+        start = key, jax.random.choice(first_key, phases, shape, p=initial), jnp.zeros(shape)
+        draws = jax.lax.while_loop(lambda state: jnp.any(state[1] < phases), hop, start)[2]
+        # A draw moves with the parameters so as to keep its survival probability.
+        level = jax.lax.stop_gradient(self.log_survival(draws))
+        return implicit(lambda x: self.log_survival(x) - level, draws)
 
     def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
         tilt_condition(theta, self.tail_rate).enforce("tilted")

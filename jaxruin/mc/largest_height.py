@@ -1,0 +1,56 @@
+"""The Asmussen-Kroese estimator: the last ladder height is made the largest, and made to ruin."""
+
+from typing import NamedTuple
+
+import jax.numpy as jnp
+
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_float
+from .dynamics import LevyDynamics
+from .engine import Step
+from .ladder import Heights, ladder_ending
+from .noise import Cells, Lanes, Noise
+from .paths import Ending
+from .tangents import forbid, frozen, moving
+
+
+class _Sum(NamedTuple):
+    surplus: Lanes
+    largest: Lanes
+    count: Lanes
+    log_weight: Lanes
+
+
+class LargestHeight:
+    """With K heights, ruin has K times the chance that the last is the largest and ruins."""
+
+    def __init__(self, dynamics: LevyDynamics, u: Scalar, tracking: bool) -> None:
+        self.heights = heights = Heights(dynamics, u, tracking)
+        self.u, self.cells, self.mass = u, Cells(heights.log_masses), heights.mass
+        self.unseen = heights.unseen(u) + forbid(u, u == 0) if tracking else as_float(0.0)
+        dip = heights.mean_dip
+        self.without_heights = jnp.where(dip > 0, (1 - self.mass) * jnp.exp(-u / dip), 0.0)
+
+    def start(self, noise: Noise) -> Step:
+        zero = jnp.zeros(noise.lanes)
+        u = self.u + zero
+        done = (u < 0) | ((u == 0) & (self.heights.mean_dip > 0))
+        first_dip = self.heights.mean_dip * noise.exponential("first dip")
+        ending = Ending(ladder_ending(done, done, zero, zero), 0.0, zero + 1 + self.unseen, zero)
+        return Step(_Sum(u - first_dip, zero, zero + 1, zero + self.unseen), done, ending)
+
+    def step(self, path: _Sum, noise: Noise) -> Step:
+        heights, cells, mass = self.heights, self.cells, frozen(self.mass)
+        surplus, last = path.surplus - heights.mean_dip * noise.wait, noise.uniform("last") >= mass
+        needed = jnp.where(last, jnp.where(surplus >= path.largest, surplus, path.largest), 0.0)
+        first = jnp.where(last, heights.cell_of(frozen(needed)), 0)
+        y, of_height, score = heights.draw(
+            cells, cells.draw(noise.uniform("cell"), first), needed, noise
+        )
+        ends = jnp.log(cells.from_here[first]) + moving(jnp.log1p(-self.mass))
+        log_weight = path.log_weight + of_height + score + jnp.where(last, ends, -jnp.log(mass))
+        counts = (y > needed) & (cells.from_here[first] > 0) & (log_weight > -jnp.inf)
+        value = jnp.where(counts, path.count * jnp.exp(log_weight), 0.0) + self.without_heights
+        zero, largest = jnp.zeros_like(y), jnp.where(y > path.largest, y, path.largest)
+        ending = Ending(ladder_ending(last, last, zero, zero), 0.0, value, zero)
+        return Step(_Sum(surplus - y, largest, path.count + 1, log_weight), last, ending)

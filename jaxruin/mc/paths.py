@@ -1,0 +1,233 @@
+"""Paths of any model under any strategy, one event at a time."""
+
+import dataclasses
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_float
+from .diffusion import diffuse
+from .dynamics import AbstractDynamics
+from .engine import Step, select
+from .motion import Flags, Leg, Move, glide
+from .noise import Lanes, Noise, pick
+from .proposals import Event, Plain, TowardsRuin
+from .rules import Rule
+from .sizes import Sizes
+from .tangents import forbid, frozen, moving
+
+# Roulette starts once what a path can still contribute has fallen by this many e-folds.
+_GRACE = 3.0
+
+
+class Outcome(NamedTuple):
+    """How a path ended: at ruin, or else at the horizon."""
+
+    ruined: Bool[Array, "..."]
+    """Whether the surplus fell below zero."""
+    by_claim: Bool[Array, "..."]
+    """Whether a claim ruined it, and not the perturbation or a tax. Capital below zero counts."""
+    time: Float[Array, "..."]
+    """The time of ruin, or else the horizon."""
+    surplus: Float[Array, "..."]
+    """The surplus just before ruin, or else at the horizon."""
+    deficit: Float[Array, "..."]
+    """How far below zero ruin took the surplus; 0 without ruin, or without a jump."""
+    dividends: Float[Array, "..."]
+    """Discounted payments, tax included, net of the strategy's costs."""
+    tax: Float[Array, "..."]
+    """The part of `dividends` that is tax."""
+    injections: Float[Array, "..."]
+    """Discounted capital injections."""
+
+
+class Ending(NamedTuple):
+    """An outcome, and what an average of such outcomes needs."""
+
+    outcome: Outcome
+    log_weight: ArrayLike
+    """Its derivative is the path's score."""
+    earned: ArrayLike = 0.0
+    """The dividends, each payment weighted as the path was when it was made."""
+    control: ArrayLike = 0.0
+    """Zero. Its derivative has mean zero, and follows the noise in that of the payoff."""
+
+
+class Roulette(NamedTuple):
+    """A path is dropped, without bias, at this `rate` in time and `slope` in surplus over `level`."""
+
+    rate: Scalar
+    slope: Scalar
+    level: Scalar
+
+
+class Path(NamedTuple):
+    time: Lanes
+    surplus: Lanes
+    state: Any
+    rule_memory: Any
+    proposal_memory: Any
+    dividends: Lanes
+    injections: Lanes
+    earned: Lanes
+    toll: Lanes
+    score: Lanes
+    doubt: Lanes
+    control: Lanes
+
+
+@dataclasses.dataclass
+class Paths:
+    """`tracking` asks for derivatives; it leaves every value as it is."""
+
+    dynamics: AbstractDynamics
+    rule: Rule
+    proposal: Plain
+    u: Scalar
+    horizon: Scalar
+    q: Scalar | None
+    resolution: Scalar
+    roulette: Roulette | None = None
+    tracking: bool = False
+
+    def __post_init__(self) -> None:
+        laws = self.dynamics.laws if self.tracking else ()
+        self.sizes = [None if law is None else Sizes(law) for law in laws]
+
+    def start(self, noise: Noise) -> Step:
+        zero = jnp.zeros(noise.lanes)
+        u, state = (
+            self.u + zero,
+            jax.tree.map(lambda x: jnp.full(zero.shape, x), self.dynamics.begin()),
+        )
+        memories = self.rule.begin(u), self.proposal.begin(noise)
+        path = Path(zero, u, state, *memories, *[zero] * 7)
+        if self.tracking:
+            unseen = sum(sizes.unseen for sizes in self.sizes if sizes is not None)
+            path = path._replace(score=zero + unseen + forbid(self.horizon, self.horizon == 0))
+        return self._settle(path, zero, u < 0, zero > 0, zero + self.horizon <= 0)
+
+    def step(self, path: Path, noise: Noise) -> Step:
+        fixed = frozen(path)
+        event = self.proposal.event(
+            fixed.proposal_memory, fixed.state, fixed.time, fixed.surplus, noise
+        )
+        move = self._move(path, event, noise)
+        time = jnp.where(move.expired, self.horizon, path.time + move.span)
+        size, score = self._score(path, event, move) if self.tracking else (event.size, 0.0)
+        new = path._replace(
+            time=time,
+            surplus=jnp.where(move.arrives, move.surplus - size, move.surplus),
+            state=select(
+                move.arrives, self.dynamics.after(path.state, time, event.kind), path.state
+            ),
+            rule_memory=self.rule.remember(
+                path.rule_memory, as_float(move.top), as_float(move.rise)
+            ),
+            proposal_memory=self.proposal.remember(fixed.proposal_memory, event, frozen(move)),
+            score=path.score + score,
+            doubt=path.doubt + move.doubt,
+        )
+        if self.tracking:
+            new = new._replace(control=path.control + self._relevance(fixed, frozen(new)) * score)
+        new = self._pay(new, path.time, move.paid, move.injected)
+        by_claim = move.arrives & self.dynamics.is_claim(event.kind)
+        before = jnp.where(move.arrives, move.surplus, 0.0)
+        new, done, ending = self._settle(new, before, by_claim, move.sank, move.expired)
+        if self.roulette is not None:
+            rate, slope, level = self.roulette
+            toll = frozen(jnp.fmax(new.toll, rate * time + slope * (new.surplus - level) - _GRACE))
+            dropped = noise.exponential("roulette") < toll - new.toll
+            done |= dropped & self.proposal.plays_roulette(new.proposal_memory)
+            new = new._replace(toll=toll)
+        return Step(new, done, ending)
+
+    def _move(self, path: Path, event: Event, noise: Noise) -> Move:
+        critical = [] if self.tracking else None
+        if any(sizes is not None and sizes.has_positive_points for sizes in self.sizes):
+            atoms = []
+            for sizes in self.sizes:
+                is_atom, position = (False, 0.0) if sizes is None else sizes.atom(event.size)[:2]
+                atoms.append(jnp.where(is_atom & (event.size > 0), position, jnp.inf))
+            critical = [pick(event.kind, atoms) + edge for edge in self.rule.edges]
+        leg = Leg(
+            *(self.dynamics, self.rule, path.state, path.rule_memory, path.time, path.surplus),
+            *(self.horizon - path.time, event.wait, self.q, self.resolution, noise, critical),
+        )
+        sigma, steady = self.dynamics.sigma(path.state), glide(leg)
+        if sigma is None:
+            return steady
+        tilt = self.proposal.tilt(path.proposal_memory)
+        return select(sigma > 0, diffuse(leg, jnp.where(sigma > 0, sigma, 1.0), tilt), steady)
+
+    def _score(self, path: Path, event: Event, move: Move) -> tuple[Lanes, Lanes]:
+        """The claim with its derivative, and the score of the whole step."""
+        span = jnp.where(jnp.isinf(move.span), 0.0, move.span)
+        score = move.score - moving(self.dynamics.exposure(path.state, path.time, span))
+        if not self.sizes:
+            return event.size, score
+        knots = [move.surplus - edge for edge in self.rule.edges]
+        nothing = (event.size, jnp.zeros_like(span))
+        options = [nothing if x is None else x.follow(event.size, knots) for x in self.sizes]
+        size, of_size = (pick(event.kind, column) for column in zip(*options, strict=True))
+        rates = self.dynamics.rates(path.state, path.time + span)
+        of_event = of_size + moving(jnp.log(pick(event.kind, rates)))
+        for knot in knots:
+            # At a tie, the claims that a moving knot would uncover are never drawn.
+            of_event += forbid(knot, knot == 0) + forbid(knot - size, knot == size)
+        score += sum(forbid(rate, rate == 0) for rate in rates)
+        return size, score + jnp.where(move.arrives, of_event, 0.0)
+
+    def _relevance(self, old: Path, new: Path) -> Lanes:
+        """A guess at what the rest of the path is worth, times the weight after this step."""
+        proposal = self.proposal
+        if isinstance(proposal, TowardsRuin):
+            weights = [proposal.log_weight(x.proposal_memory, old.toll) for x in (old, new)]
+            return jnp.where(proposal.is_steady, jnp.exp(as_float(weights[1]) - weights[0]), 0.0)
+        log = old.toll - (0.0 if self.q is None else frozen(self.q) * old.time)
+        if self.roulette is not None:
+            log -= 2 * self.roulette.slope * jnp.maximum(old.surplus - self.roulette.level, 0.0)
+        return jnp.exp(log)
+
+    def _log_weight(self, path: Path) -> ArrayLike:
+        toll = 0.0 if self.roulette is None else path.toll
+        log = self.proposal.log_weight(path.proposal_memory, toll) - self.proposal.log_bound
+        return log + path.score if self.tracking else log
+
+    def _pay(self, path: Path, time: Lanes, paid: ArrayLike, injected: ArrayLike) -> Path:
+        if not self.rule.pays:
+            return path
+        discount = 1.0 if self.q is None else jnp.where(time < jnp.inf, jnp.exp(-self.q * time), 0)
+        net = discount * (as_float(paid) - self.rule.injection_cost * as_float(injected))
+        return path._replace(
+            dividends=path.dividends + net,
+            injections=path.injections + discount * as_float(injected),
+            earned=path.earned + jnp.exp(self._log_weight(path)) * net,
+        )
+
+    def _settle(
+        self, path: Path, before: Lanes, by_claim: Flags, sank: Flags, expired: Flags
+    ) -> Step:
+        surplus, ruined, paid, injected = self.rule.settle(path.surplus, sank)
+        sigma, by_claim, jumped = self.dynamics.sigma(path.state), by_claim & ruined, ruined
+        if sigma is not None and not self.rule.injects:
+            stranded = (surplus == 0) & (sigma > 0) & ~ruined
+            path = path._replace(score=path.score + forbid(surplus, stranded))
+            ruined |= stranded
+        path = self._pay(path._replace(surplus=surplus), path.time, paid, injected)
+        dividends, lost = path.dividends + path.doubt, jnp.isnan(surplus)
+        outcome = Outcome(
+            ruined=ruined,
+            by_claim=by_claim,
+            time=path.time,
+            surplus=jnp.where(ruined, jnp.where(jumped, before, 0.0), surplus + path.doubt),
+            deficit=jnp.where(ruined, 0.0 - surplus, 0.0),
+            dividends=dividends,
+            tax=dividends if self.rule.taxes else jnp.zeros_like(dividends),
+            injections=path.injections,
+        )
+        ending = Ending(outcome, self._log_weight(path), path.earned + path.doubt, path.control)
+        return Step(path, ruined | expired | lost, ending)

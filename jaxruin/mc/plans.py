@@ -1,0 +1,207 @@
+"""Choosing how to estimate a quantity, and telling whether its paths will come to an end."""
+
+import dataclasses
+import enum
+from collections.abc import Callable, Sequence
+from typing import Any, Literal, NamedTuple, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool
+
+from ..numerics.parameters import Scalar, is_valid
+from ..numerics.precision import as_float
+from .dynamics import AbstractDynamics, LevyDynamics, dynamics_of
+from .engine import Walker
+from .inspection import Inspected
+from .ladder import Ladder
+from .largest_height import LargestHeight
+from .paths import Ending, Paths, Roulette
+from .proposals import Exponent, Plain, TowardsRuin, tilts_in_closed_form
+from .rules import Rule, rule_of
+from .tangents import frozen
+
+Result = TypeVar("Result")
+Method = Literal["plain", "tilted", "ladder", "asmussen-kroese", "storage"] | None
+
+
+class Status(enum.IntEnum):
+    FINE = 0
+    ENDLESS = 1
+    OVERRAN = 2
+    OUT_OF_RANGE = 3
+
+
+class Problem(eqx.Module):
+    """Everything that a result can be differentiated in. A `q` of None is a constant zero."""
+
+    model: Any
+    strategy: Any
+    u: Scalar
+    horizon: Scalar
+    q: Scalar | None
+    function: Inspected | None
+    resolution: Scalar
+
+    def is_valid(self) -> Bool[Array, ""]:
+        """Invalid input must not be run, as its paths may never end."""
+        valid = is_valid(self) & (self.u == self.u) & (self.horizon >= 0) & (self.resolution > 0)
+        if self.strategy is not None:
+            for condition in self.strategy._suits(self.model):
+                valid &= jnp.all(condition.holds)
+        return valid if self.q is None else valid & (self.q >= 0) & (self.q < jnp.inf)
+
+    def at_each_point(self, function: Callable[["Problem"], Result]) -> Result:
+        """Broadcast u, horizon and q, and run one point after another."""
+        names = ["u", "horizon"] + ["q"] * (self.q is not None)
+        shape = jnp.broadcast_shapes(*(getattr(self, name).shape for name in names))
+        if not shape:
+            return function(self)
+        points = {name: jnp.broadcast_to(getattr(self, name), shape).ravel() for name in names}
+        flat = jax.lax.map(lambda point: function(dataclasses.replace(self, **point)), points)
+        return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), flat)
+
+    def parts(self) -> tuple[AbstractDynamics, Rule]:
+        rule = rule_of(self.strategy)
+        lengths = frozen(jnp.stack([self.u, rule.level]))
+        length = jnp.min(jnp.where(lengths > 0, lengths, jnp.inf))
+        length = jnp.where(length < jnp.inf, length, 1.0)
+        return dynamics_of(self.model, length, frozen(self.resolution)), rule
+
+
+class Settings(NamedTuple):
+    """What is fixed when a call is compiled."""
+
+    owner: str
+    quantity: Literal["at ruin", "dividends", "function"]
+    method: Method
+    paths: int
+    max_steps: int
+    devices: Sequence[Any] | None
+    horizon: Literal["finite", "infinite", "unknown"]
+    discounts: bool
+    """Whether q is known to be positive."""
+
+
+class Plan(NamedTuple):
+    walker: Walker
+    payoff: Callable[[Ending], Array]
+    log_scale: ArrayLike
+    """The payoff is in units of exp(log_scale)."""
+    status: Array
+    known: ArrayLike = False
+    answer: ArrayLike = 0.0
+    """The result, if it is `known` without simulating."""
+
+
+def choose(problem: Problem, settings: Settings, dynamics: AbstractDynamics) -> Method:
+    free = problem.strategy is None and isinstance(dynamics, LevyDynamics)
+    tilts = free and settings.quantity == "at ruin"
+    descends = (
+        tilts and settings.horizon == "infinite" and problem.q is None and bool(dynamics.laws)
+    )
+    probability = problem.function is None
+    if settings.method is None:
+        laws = [law for law in dynamics.laws if law is not None]
+        if descends and (probability or not all(map(tilts_in_closed_form, laws))):
+            return "ladder"
+        return "tilted" if tilts else "plain"
+    levy = "a Lévy model with no strategy"
+    requirements = {
+        "plain": (True, ""),
+        "tilted": (tilts, levy),
+        "ladder": (descends, f"{levy}, jumps, no horizon and no discounting"),
+        "asmussen-kroese": (descends and probability, f"ultimate ruin of {levy}, with jumps"),
+        "storage": (False, f"mc.ruin_probability for {levy}, with one finite horizon"),
+    }
+    holds, requirement = requirements[settings.method]
+    if not holds:
+        raise ValueError(
+            f'{settings.owner}: method "{settings.method}" needs {requirement}. Leave `method` out.'
+        )
+    return settings.method
+
+
+def _payoff(problem: Problem, settings: Settings) -> Callable[[Ending], Array]:
+    function, q = problem.function, problem.q
+
+    def payoff(ending: Ending) -> Array:
+        outcome = ending.outcome
+        if settings.quantity == "dividends":
+            value = as_float(ending.earned)
+        elif settings.quantity == "function":
+            assert function is not None
+            value = (function(outcome).T * jnp.exp(ending.log_weight)).T
+        else:
+            value = jnp.exp(
+                ending.log_weight if q is None else ending.log_weight - q * outcome.time
+            )
+            value *= 1.0 if function is None else function(outcome.surplus, outcome.deficit)
+            value = jnp.where(outcome.ruined, value, 0.0)
+        return jnp.where(jnp.isnan(outcome.surplus), jnp.nan, value.T).T
+
+    return payoff
+
+
+def ruin_is_certain(dynamics: AbstractDynamics, rule: Rule, u: Scalar) -> Bool[Array, ""]:
+    if rule.injects:
+        return jnp.asarray(False)
+    dynamics = frozen(dynamics)
+    return dynamics.ruin_is_certain(jnp.nan_to_num(frozen(rule.far_outflow(u)), posinf=jnp.inf))
+
+
+def _safe_slope(dynamics: LevyDynamics, rule: Rule, u: Scalar) -> Scalar:
+    """Half the rate at which ruin fades with the surplus, or 0 if it does not do so exponentially."""
+    dynamics, outflow = frozen((dynamics, rule.far_outflow(u)))
+    usable = (dynamics.model.tail_rate > 0) & jnp.isfinite(outflow)
+    exponent = Exponent(dynamics, jnp.inf, jnp.where(usable, outflow, 0.0))
+    return jnp.where(usable, exponent.best_tilt(0.0, 0.0) / 2, 0.0)
+
+
+def plan(problem: Problem, settings: Settings, tracking: bool) -> Plan:
+    dynamics, rule = problem.parts()
+    method, payoff = choose(problem, settings, dynamics), _payoff(problem, settings)
+    at_ruin, endless = settings.quantity == "at ruin", problem.horizon == jnp.inf
+    q = as_float(0.0) if problem.q is None else frozen(problem.q)
+    beyond_reach = (problem.u == jnp.inf) & (not rule.has_ceiling)
+    u = jnp.where(beyond_reach, 1.0, problem.u)
+    certain = (
+        False if settings.horizon == "finite" else endless & ruin_is_certain(dynamics, rule, u)
+    )
+    is_one = certain & (at_ruin and problem.function is None and problem.q is None)
+    known = is_one | (at_ruin & (beyond_reach | rule.injects))
+
+    def finish(
+        walker: Walker, log_scale: ArrayLike, ends: ArrayLike, fits: ArrayLike = True
+    ) -> Plan:
+        status = jnp.where(ends, jnp.where(fits, 0, int(Status.OUT_OF_RANGE)), int(Status.ENDLESS))
+        return Plan(walker, payoff, log_scale, jnp.where(known, 0, status), known, as_float(is_one))
+
+    if method == "ladder":
+        assert isinstance(dynamics, LevyDynamics)
+        ladder = Ladder(dynamics, u, tracking, marks=problem.function is not None)
+        return finish(ladder, ladder.log_bound, ~certain | (u < 0), ladder.heights.fits | (u < 0))
+    if method == "asmussen-kroese":
+        assert isinstance(dynamics, LevyDynamics)
+        largest, payoff = LargestHeight(dynamics, u, tracking), lambda end: as_float(end.earned)
+        return finish(largest, 0.0, True, largest.heights.fits | (u < 0))
+
+    proposal, fading, reaches_ruin = Plain(dynamics), q, False
+    if method == "tilted":
+        assert isinstance(dynamics, LevyDynamics)
+        proposal = TowardsRuin(dynamics, u, problem.horizon, q)
+        fading, reaches_ruin = proposal.fading, not proposal.mixes
+    roulette, ends = None, ~endless | certain | reaches_ruin | ((u < 0) & (not rule.injects))
+    if settings.horizon != "finite" and settings.quantity != "function":
+        slope = as_float(0.0)
+        escapes = not (settings.discounts or reaches_ruin or rule.has_ceiling or rule.injects)
+        if at_ruin and escapes and isinstance(dynamics, LevyDynamics):
+            slope = jnp.where(endless & (q == 0) & ~certain, _safe_slope(dynamics, rule, u), 0.0)
+        level = frozen(jnp.where(slope > 0, jnp.maximum(u, rule.level), 0.0))
+        roulette = Roulette(jnp.where(endless, fading, 0.0), slope, level)
+        ends |= (q > 0) | (slope > 0)
+    numbers = u, problem.horizon, problem.q, frozen(problem.resolution)
+    return finish(
+        Paths(dynamics, rule, proposal, *numbers, roulette, tracking), proposal.log_bound, ends
+    )

@@ -1,0 +1,238 @@
+"""The laws that paths are drawn from, and the weights that undo the difference.
+
+Nothing here has derivatives: a weight multiplies the derivative taken under the model's own law.
+"""
+
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Int
+
+from ..claims.base import AbstractClaimLaw, Tilted
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_float, by_precision, largest
+from ..numerics.roots import bracket_root
+from .dynamics import AbstractDynamics, LevyDynamics
+from .motion import Flags, Move
+from .noise import Cells, Lanes, Noise, pick
+from .sizes import laws_within
+from .tangents import frozen
+
+_HAZARD_CELLS = 1024
+# A forced claim exceeds one of these fractions of the surplus, with these probabilities.
+_FRACTIONS, _CHANCES = (0.9, 0.5, 0.2), (0.5, 0.3, 0.2)
+
+
+class Event(NamedTuple):
+    wait: Lanes
+    kind: Int[Array, " lanes"]
+    size: Lanes
+    log_ratios: tuple[ArrayLike, ArrayLike] = (0.0, 0.0)
+    """How much more often such an event comes under the tilt, and with forced claims."""
+
+
+class Plain:
+    """The model's own law."""
+
+    log_bound: ArrayLike = 0.0
+    """About the logarithm of the largest weight at ruin. Sums are kept relative to it."""
+
+    def __init__(self, dynamics: AbstractDynamics) -> None:
+        self.dynamics = frozen(dynamics)
+
+    def begin(self, noise: Noise) -> Any:
+        """What the proposal remembers of a path."""
+        return None
+
+    def event(self, memory: Any, state: Any, time: Lanes, surplus: Lanes, noise: Noise) -> Event:
+        wait = self.dynamics.wait(state, time, noise.wait)
+        kind = noise.choice("kind", self.dynamics.rates(state, time + wait))
+        none = jnp.zeros(noise.lanes)
+        sizes = [none if law is None else noise.claim(law) for law in self.dynamics.laws]
+        return Event(wait, kind, pick(kind, sizes or [none]))
+
+    def tilt(self, memory: Any) -> ArrayLike:
+        return 0.0
+
+    def remember(self, memory: Any, event: Event, move: Move) -> Any:
+        return memory
+
+    def log_weight(self, memory: Any, toll: ArrayLike) -> ArrayLike:
+        """For a path that has survived roulette with probability exp(-toll)."""
+        return toll
+
+    def plays_roulette(self, memory: Any) -> ArrayLike:
+        return True
+
+
+def tilts_in_closed_form(law: AbstractClaimLaw) -> bool:
+    found = []
+    jax.eval_shape(lambda theta: found.extend(map(type, laws_within(law.tilted(theta)))), 0.0)
+    return Tilted not in found
+
+
+class _Staircase:
+    """A law whose tilt exp(r min(size, cap)) is held constant on each cell of its hazard."""
+
+    def __init__(self, law: AbstractClaimLaw) -> None:
+        self.law, self.deepest = law, by_precision(200.0, 70.0)
+        edges = self.deepest * np.linspace(0.0, 1.0, _HAZARD_CELLS + 1) ** 2
+        self.starts = as_float(edges[:-1])
+        self.kept = as_float(np.append(-np.expm1(-np.diff(edges[:-1])), 1.0))
+        self.log_masses = jnp.log(self.kept) - self.starts
+        self.sizes = law._quantile_at_hazard(as_float((edges[:-1] + edges[1:]) / 2))
+
+    def cell(self, hazard: ArrayLike) -> Array:
+        index = jnp.sqrt(as_float(hazard) / self.deepest) * _HAZARD_CELLS
+        return jnp.minimum(index, _HAZARD_CELLS - 1).astype(jnp.int32)
+
+    def log_tilts(self, r: Scalar, cap: ArrayLike) -> Array:
+        return r * jnp.minimum(self.sizes, jnp.minimum(cap, largest()))
+
+
+class Exponent:
+    """r -> log E exp(-r X_1), where a law with no closed tilt is cut at `reach` past a large claim."""
+
+    def __init__(self, dynamics: LevyDynamics, reach: ArrayLike, outflow: ArrayLike = 0.0) -> None:
+        self.dynamics, self.speed = dynamics, dynamics.premium - outflow
+        self.stairs = [None if tilts_in_closed_form(x) else _Staircase(x) for x in dynamics.laws]
+        large, self.limit = [as_float(0.0)], as_float(jnp.inf)
+        for law, stair in zip(dynamics.laws, self.stairs, strict=True):
+            if stair is None:
+                self.limit = jnp.minimum(self.limit, 0.99 * law.tail_rate)
+            else:
+                large.append(stair.sizes[stair.cell(3 - law.log_survival(as_float(0.0)))])
+        self.cap = reach + jnp.max(jnp.stack(large))
+
+    def rates(self, r: Scalar) -> list[Scalar]:
+        """The rate of each kind of event under the tilt."""
+        found = []
+        dynamics = self.dynamics
+        for rate, law, stair in zip(dynamics.intensities, dynamics.laws, self.stairs, strict=True):
+            if stair is None:
+                factor = law.laplace_transform(-r)
+            else:
+                factor = jnp.sum(jnp.exp(stair.log_masses + stair.log_tilts(r, self.cap)))
+            found.append(jnp.where(rate > 0, rate * factor, 0.0))
+        return found
+
+    def __call__(self, r: Scalar) -> Scalar:
+        extra = sum(self.rates(r), -self.dynamics.total_rate)
+        return r * (self.dynamics.variance * r / 2 - self.speed) + extra
+
+    def best_tilt(self, pace: ArrayLike, q: ArrayLike) -> Scalar:
+        """The least r at which the exponent is at least q, and its slope at least `pace`."""
+
+        def excess(r: Scalar) -> Scalar:
+            value, slope = jax.jvp(self, (r,), (jnp.ones_like(r),))
+            return jnp.where(r < self.limit, jnp.minimum((value - q) / r, slope - pace), jnp.inf)
+
+        guess = jnp.minimum(self.dynamics.total_rate / jnp.abs(self.speed), self.limit / 2)
+        bracket = bracket_root(excess, guess, 1e-5)
+        return jnp.where(bracket.high < largest() ** 0.45, bracket.low, 0.0)
+
+
+class _Likelihoods(NamedTuple):
+    forced: Flags
+    log_tilted: Lanes
+    log_forced: Lanes
+
+
+class TowardsRuin(Plain):
+    """The exponential tilt that minimises Chernoff's bound on discounted ruin by the horizon.
+
+    If some law has no closed tilt, its tail may be heavy. Half the paths then go untilted, but
+    meet extra claims of about the size of their surplus. Each path is weighted by the mixture.
+    """
+
+    def __init__(self, dynamics: LevyDynamics, u: Scalar, horizon: Scalar, q: Scalar) -> None:
+        self.dynamics = dynamics = frozen(dynamics)
+        u, horizon, q = frozen((jnp.maximum(u, 0.0), horizon, q))
+        self.exponent = exponent = Exponent(dynamics, u)
+        self.mixes = any(exponent.stairs)
+        self.r = r = jnp.where(horizon > 0, exponent.best_tilt(u / horizon, q), 0.0)
+        self.rates, self.variance = exponent.rates(r), dynamics.variance
+        self.extra_rate = sum(self.rates, -dynamics.total_rate)
+        growth = exponent(r) - q
+        self.log_bound = -r * u + jnp.where((growth > 0) & (horizon < jnp.inf), growth * horizon, 0)
+        # Where the tilt cannot make ruin certain, weights fade at this rate.
+        self.fading = q / 4 if self.mixes else jnp.maximum(-growth, 0.0)
+        # Whether the change in weight over one step has a third moment.
+        total = dynamics.total_rate + self.extra_rate
+        self.is_steady = 3 * self.extra_rate + 6 * r**2 * self.variance < total
+        self.tilted: list[Any] = [
+            law.tilted(-r)
+            if stair is None
+            else Cells(stair.log_masses + stair.log_tilts(r, exponent.cap))
+            for law, stair in zip(dynamics.laws, exponent.stairs, strict=True)
+        ]
+        self.forcing = [as_float(0.0)] * len(self.rates)
+        if self.mixes:
+            rarity = jnp.clip(-self.log_bound / 4, 0.0, 1.0)
+            tails = [
+                -jnp.inf
+                if stair is None
+                else jnp.log(rate) + jnp.maximum(law.log_survival(u), -1e4)
+                for rate, law, stair in zip(
+                    dynamics.intensities, dynamics.laws, exponent.stairs, strict=True
+                )
+            ]
+            shares = jnp.nan_to_num(jax.nn.softmax(as_float(tails)))
+            self.forcing = list(rarity * jnp.maximum(1 / horizon, q / 2) * shares)
+
+    def begin(self, noise: Noise) -> _Likelihoods:
+        zero = jnp.zeros(noise.lanes)
+        return _Likelihoods(noise.uniform("half") < 0.5 if self.mixes else zero > 0, zero, zero)
+
+    def _size(
+        self, kind: int, forced: Flags, surplus: Lanes, noise: Noise
+    ) -> tuple[Lanes, Lanes, Lanes]:
+        """A claim of one kind, and its two log ratios."""
+        law, stair, tilted = self.dynamics.laws[kind], self.exponent.stairs[kind], self.tilted[kind]
+        assert law is not None
+        if stair is None:
+            size = noise.claim(tilted)
+            size = jnp.where(forced, noise.claim(law), size) if self.mixes else size
+            return size, self.r * size, jnp.zeros_like(size)
+        rate, extra = self.exponent.dynamics.intensities[kind], self.forcing[kind]
+        levels = -law.log_survival(as_float(_FRACTIONS)[:, None] * surplus)
+        levels = jnp.where(levels < stair.deepest, levels, 0.0)
+        which = noise.choice("fraction", [rate, *(extra * chance for chance in _CHANCES)])
+        cell = tilted.draw(noise.uniform("cell"))
+        within = stair.starts[cell] - jnp.log1p(-noise.uniform("within") * stair.kept[cell])
+        hazard = jnp.where(forced, pick(which, [as_float(0.0), *levels]) + noise.size, within)
+        boosts = jnp.where(hazard > levels, as_float(_CHANCES)[:, None] * jnp.exp(levels), 0.0)
+        log_tilt = stair.log_tilts(self.r, self.exponent.cap)[stair.cell(hazard)]
+        return law._quantile_at_hazard(hazard), log_tilt, jnp.log1p(extra / rate * boosts.sum(0))
+
+    def event(self, memory: Any, state: Any, time: Lanes, surplus: Lanes, noise: Noise) -> Event:
+        if not self.rates:
+            return super().event(memory, state, time, surplus, noise)
+        rates = self.rates
+        if self.mixes:
+            own = zip(self.exponent.dynamics.intensities, self.forcing, rates, strict=True)
+            rates = [jnp.where(memory.forced, rate + extra, tilted) for rate, extra, tilted in own]
+        kind = noise.choice("kind", rates)
+        draws = [self._size(k, memory.forced, surplus, noise) for k in range(len(rates))]
+        size, tilted, forced = (pick(kind, options) for options in zip(*draws, strict=True))
+        return Event(noise.wait * (1 / sum(rates)), kind, size, (tilted, forced))
+
+    def tilt(self, memory: _Likelihoods) -> ArrayLike:
+        return jnp.where(memory.forced, 0.0, self.r) if self.mixes else self.r
+
+    def remember(self, memory: _Likelihoods, event: Event, move: Move) -> _Likelihoods:
+        tilted, forced = (jnp.where(move.arrives, ratio, 0.0) for ratio in event.log_ratios)
+        tilted -= self.r * move.displacement
+        tilted -= (self.extra_rate + self.r**2 * self.variance / 2) * move.span
+        forced -= sum(self.forcing) * move.span
+        return _Likelihoods(memory.forced, memory.log_tilted + tilted, memory.log_forced + forced)
+
+    def log_weight(self, memory: _Likelihoods, toll: ArrayLike) -> ArrayLike:
+        if not self.mixes:
+            return toll - memory.log_tilted
+        return np.log(2) - jnp.logaddexp(memory.log_tilted, memory.log_forced - toll)
+
+    def plays_roulette(self, memory: _Likelihoods) -> ArrayLike:
+        return memory.forced if self.mixes else True

@@ -1,0 +1,93 @@
+"""How a claim that has been drawn moves with the parameters, and the score that goes with it."""
+
+import dataclasses
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool
+
+from ..claims.base import AbstractClaimLaw
+from ..numerics.parameters import overrides
+from ..numerics.precision import as_float, by_precision, near_zero
+from ..numerics.special import log1mexp
+from .inspection import KINKS, STEPS, primitives_of
+from .noise import Lanes
+from .tangents import forbid, moving, warp
+
+
+def laws_within(tree: Any) -> Iterator[AbstractClaimLaw]:
+    """Each law in a pytree, and those it is built from."""
+    for node in jax.tree.leaves(tree, is_leaf=lambda node: isinstance(node, AbstractClaimLaw)):
+        if isinstance(node, AbstractClaimLaw):
+            yield node
+            yield from laws_within([getattr(node, f.name) for f in dataclasses.fields(node)])
+
+
+def _require_known_breakpoints(law: AbstractClaimLaw) -> None:
+    for part in laws_within(law):
+        if type(part).__module__.startswith("jaxruin.") or part._declares_breakpoints:
+            continue
+        own = part.survival if overrides(part, AbstractClaimLaw, "survival") else part.log_survival
+        if primitives_of(jax.make_jaxpr(own)(as_float([1.0])).jaxpr) & (STEPS | KINKS):
+            raise TypeError(
+                f"The survival function of {type(part).__name__} may jump or bend, and a "
+                "simulated derivative must know where. Give the class a `breakpoints` property: "
+                "an array of those points, empty if there are none."
+            )
+
+
+class Sizes:
+    """A law's atoms and the edges of its density. Build it outside any loop."""
+
+    def __init__(self, law: AbstractClaimLaw) -> None:
+        _require_known_breakpoints(law)
+        self.law, self.gap = law, by_precision(1e-11, 1e-5)
+        self.points = jnp.sort(jnp.append(0.0, as_float(law.breakpoints)))
+        widths = self.gap * as_float([[-1.0, -4.0], [1.0, 4.0]])[..., None]
+        before, after = law.log_survival(self.points * (1 + widths))
+        before = jnp.where(self.points > 0, before, 0.0)
+        self.log_masses, wider = before + log1mexp(after - before)
+        # Around a mere kink the mass grows with the window.
+        self.is_atom = (self.log_masses > wider - 0.5) & (
+            self.log_masses > jnp.log(near_zero()) / 4
+        )
+        atoms = getattr(law, "_atoms", None)
+        self.is_discrete = atoms is not None
+        # An atom of no weight is never drawn, so nothing would tell what its weight does.
+        self.unseen = 0.0 if atoms is None else forbid(atoms()[1], atoms()[1] == 0).sum()
+
+    @property
+    def has_positive_points(self) -> bool:
+        return len(self.points) > 1
+
+    def _index(self, size: Array) -> Array:
+        if not self.has_positive_points:
+            return jnp.zeros(size.shape, jnp.int32)
+        return jnp.searchsorted(self.points, size, side="right") - 1
+
+    def neighbours(self, size: Lanes) -> list[Lanes]:
+        """The breakpoints on either side of each size."""
+        index = self._index(size)
+        return [self.points[index], jnp.append(self.points, jnp.inf)[index + 1]]
+
+    def atom(self, size: Lanes) -> tuple[Bool[Array, " lanes"], Lanes, Lanes]:
+        """Whether each size is an atom; if so its position and the logarithm of its mass."""
+        index = self._index(size * (1 + self.gap))
+        position, log_mass = self.points[index], self.log_masses[index]
+        on_point = size <= position * (1 + self.gap) + near_zero()
+        return on_point & (log_mass > -jnp.inf), size + moving(position), log_mass
+
+    def follow(self, size: Lanes, knots: Sequence[Array]) -> tuple[Lanes, Lanes]:
+        """The size with its derivative, and its score. Only an atom can cross one of `knots`."""
+        is_atom, position, log_mass = self.atom(size)
+        score = jnp.full_like(size, jnp.nan)
+        if not self.is_discrete:
+            below, above = self.neighbours(size)
+            size, stretch = warp(size, [*knots, below, above])
+            log_density = self.law.log_density(size)
+            # A draw with neither mass nor density sits on an atom that the law did not declare.
+            score = jnp.where(log_density > -jnp.inf, stretch + moving(log_density), jnp.nan)
+            score += sum(forbid(knot - below, (knot == below) & (knot > 0)) for knot in knots)
+        return jnp.where(is_atom, position, size), jnp.where(is_atom, moving(log_mass), score)

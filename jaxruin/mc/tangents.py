@@ -1,0 +1,90 @@
+"""The three devices that make a simulated derivative unbiased. They work in forward mode only.
+
+A path's value jumps where a random number crosses a *knot*: the claim that just ruins, the wait
+that just reaches the horizon. `warp` moves each number with the knots on either side of it, so that
+no path crosses one as a parameter moves. `moving` then charges the change in the path's
+likelihood to a score, and `forbid` marks a derivative that neither can reach.
+"""
+
+from collections.abc import Callable, Sequence
+from typing import Any, TypeVar
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from ..numerics.precision import as_float
+
+Tree = TypeVar("Tree")
+
+
+def frozen(tree: Tree) -> Tree:
+    """`tree` without derivatives."""
+    arrays, rest = eqx.partition(tree, eqx.is_inexact_array)
+    return eqx.combine(jax.lax.stop_gradient(arrays), rest)
+
+
+@jax.custom_jvp
+def moving(x: Array) -> Array:
+    """Zero, with the derivative of `x`."""
+    return jnp.zeros_like(x)
+
+
+moving.defjvps(lambda tangent, *_: tangent)
+
+
+@jax.custom_jvp
+def _nan_if_moved(x: Array) -> Array:
+    return jnp.zeros_like(x)
+
+
+_nan_if_moved.defjvps(lambda tangent, *_: jnp.where(tangent == 0, tangent, jnp.nan))
+
+
+def forbid(x: Array, where: ArrayLike = True) -> Array:
+    """Zero, with a NaN derivative in each direction that moves `x` where the condition holds."""
+    return jnp.where(where, _nan_if_moved(x), 0.0)
+
+
+def least(first: Array, *others: ArrayLike) -> Array:
+    """The minimum, with the derivative of the earliest that attains it and of no other."""
+    for other in others:
+        first = jnp.where(other < first, other, first)
+    return first
+
+
+def warp(value: Array, knots: Sequence[ArrayLike], reach: float = jnp.inf) -> tuple[Array, Array]:
+    """`value`, made to move with the nearest knots, and the score that the stretching costs.
+
+    A knot's pull fades linearly to nothing at the next knot, or after `reach`. Of tied knots the
+    last counts; infinite and NaN ones are ignored.
+    """
+    value = jax.lax.stop_gradient(value)
+    low, high = jnp.full_like(value, -jnp.inf), jnp.full_like(value, jnp.inf)
+    for knot in map(as_float, knots):
+        low = jnp.where((knot <= value) & (knot >= low), knot, low)
+        high = jnp.where((knot > value) & (knot <= high), knot, high)
+    width = jnp.minimum(jax.lax.stop_gradient(high - low), reach)
+    shift = stretch = jnp.zeros_like(value)
+    for knot, side in ((low, -1.0), (high, 1.0)):
+        distance = jax.lax.stop_gradient(side * (knot - value))
+        pull = jnp.where(distance < width, moving(knot), 0.0)
+        shift += pull * jnp.where(distance < width, 1 - distance / width, 0.0)
+        stretch += side * pull / width
+    return value + shift, stretch
+
+
+def undifferentiable(function: Callable[[Any], Tree], argument: Any, message: str) -> Tree:
+    """`function(argument)`, raising `TypeError` if it is differentiated."""
+    arrays, rest = eqx.partition(argument, eqx.is_array)
+
+    @jax.custom_jvp
+    def call(arrays: Any) -> Tree:
+        return function(eqx.combine(arrays, rest))
+
+    @call.defjvp
+    def refuse(*_: Any) -> Any:
+        raise TypeError(message)
+
+    return call(arrays)

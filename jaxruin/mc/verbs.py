@@ -1,0 +1,219 @@
+"""Simulated counterparts of the deterministic verbs."""
+
+import dataclasses
+import math
+import typing
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
+
+from ..models.base import AbstractLevyModel
+from ..models.strategies import AbstractStrategy, require_strategy
+from ..numerics.parameters import FINITE, NUMBER
+from ..numerics.precision import as_float
+from .arguments import MAX_STEPS, as_count, inspected, known_numbers, simulation
+from .averages import Average, average, is_probability
+from .devices import as_devices
+from .estimate import Estimate
+from .paths import Outcome
+from .plans import Method, Problem, Settings
+from .storage import by_storage
+from .tangents import frozen, moving
+
+_METHODS = typing.get_args(typing.get_args(Method)[0])
+# With more capitals than this, one run for all of them beats a tilted run for each.
+_MOST_SEPARATE_CAPITALS = 32
+
+
+def _pointwise(key: PRNGKeyArray, problem: Problem, settings: Settings) -> Average:
+    return problem.at_each_point(lambda point: average(key, point, settings))
+
+
+def _uses_storage(problem: Problem, settings: Settings) -> bool:
+    able = settings.owner == "mc.ruin_probability" and isinstance(problem.model, AbstractLevyModel)
+    able &= problem.strategy is None and settings.horizon != "infinite" and not problem.horizon.ndim
+    many = settings.method is None and problem.u.size > _MOST_SEPARATE_CAPITALS
+    return able and (many or settings.method == "storage")
+
+
+def _estimate(
+    key: PRNGKeyArray, problem: Problem, function: Any, settings: Settings
+) -> tuple[Estimate, Array]:
+    one, owner = as_float(1.0), settings.owner
+    if settings.quantity == "function":
+        remedy = "a JAX function of one Outcome that returns a real number or an array"
+        example = Outcome(one > 0, one > 0, *[one] * 6)
+        function = inspected(owner, "function", remedy, function, example)
+    elif function is not None:
+        remedy = "a JAX function of (surplus, deficit) that returns one real number"
+        function = inspected(owner, "penalty", remedy, function, one, one)
+        if function.result.shape:
+            raise TypeError(f"{owner}: penalty must be {remedy}. For several use jax.vmap.")
+    problem = dataclasses.replace(problem, function=function)
+    if _uses_storage(problem, settings):
+        shape = problem.u.shape
+        flat = by_storage(key, frozen(problem), frozen(problem.u).ravel(), settings)
+        found = Average(*(leaf.reshape(shape + leaf.shape[1:]) for leaf in flat))
+        # Only the derivatives of the separate runs are used, so without any they never run.
+        separate = _pointwise(key, problem, settings._replace(method=None))
+        value, replicates = moving(separate.value), moving(separate.replicates)
+        found = found._replace(value=found.value + value, replicates=found.replicates + replicates)
+    else:
+        found = _pointwise(key, problem, settings)
+    probability = is_probability(problem, settings)
+    return Estimate(found.value, frozen(found.error), found.replicates, probability), found.status
+
+
+_ENTRIES = {
+    name: simulation(f"mc.{name}", NUMBER if name == "ruin_probability" else FINITE, _estimate)
+    for name in ("ruin_probability", "gerber_shiu", "dividend_value", "expectation")
+}
+
+
+def _run(name: str, quantity: Any, function: Any, given: dict[str, Any]) -> Estimate:
+    """`given` holds the arguments of the verb called `name`."""
+    owner, method, devices = f"mc.{name}", given.get("method"), given["devices"]
+    if method is not None and method not in _METHODS:
+        raise ValueError(f"{owner}: method must be None or one of {_METHODS}, got {method!r:.80}.")
+    horizon, q = given["horizon"], given.get("q", 0.0)
+    ends, rates = known_numbers(math.inf if horizon is None else horizon), known_numbers(q)
+    reach = "unknown"
+    if ends is not None and (np.all(ends == np.inf) or np.all(ends < np.inf)):
+        reach = "finite" if np.all(ends < np.inf) else "infinite"
+    settings = Settings(
+        owner,
+        quantity,
+        method,
+        as_count(owner, "paths", given["paths"], 2),
+        as_count(owner, "max_steps", given["max_steps"], 1),
+        None if devices is None else as_devices(owner, devices),
+        reach,
+        rates is not None and bool(np.all(rates > 0)),
+    )
+    case = (given[argument] for argument in ("key", "model", "u", "strategy"))
+    return _ENTRIES[name](*case, horizon, q, given["resolution"], function, settings)
+
+
+def ruin_probability(
+    key: PRNGKeyArray,
+    model: Any,
+    u: ArrayLike,
+    *,
+    paths: int,
+    horizon: ArrayLike | None = None,
+    strategy: AbstractStrategy | None = None,
+    method: Method = None,
+    resolution: ArrayLike = 1.0,
+    max_steps: int = MAX_STEPS,
+    devices: Sequence[Any] | None = None,
+) -> Estimate:
+    r"""$P(\tau \le \text{horizon})$, where $\tau$ is the time of ruin from capital `u`.
+
+    Args:
+        key: From `jax.random.key` or `jax.random.PRNGKey`.
+        model: The surplus process.
+        u: The capital. It broadcasts with `horizon`, and each point uses the same key.
+        paths: How many paths to average; static under `jax.jit`.
+        horizon: By default infinite.
+        strategy: Payments that the surplus makes until ruin.
+        method: `"plain"`, `"tilted"`, `"ladder"`, `"asmussen-kroese"` or `"storage"`; by default
+            chosen from the arguments.
+        resolution: Above 1, finer steps and cutoffs where the simulation is not exact.
+        max_steps: A path that needs more steps raises `RuntimeError`, or gives NaN if traced.
+        devices: Devices to share the paths between, such as `jax.devices()`.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> value, error = jxr.mc.ruin_probability(jax.random.key(0), model, 30.0, paths=1000)
+        >>> print(f"{value:.3e}")  # exp(-30)
+        9.358e-14
+    """
+    return _run("ruin_probability", "at ruin", None, locals())
+
+
+def gerber_shiu(
+    key: PRNGKeyArray,
+    model: Any,
+    u: ArrayLike,
+    *,
+    paths: int,
+    penalty: Callable[[Array, Array], ArrayLike] | None = None,
+    q: ArrayLike = 0.0,
+    horizon: ArrayLike | None = None,
+    strategy: AbstractStrategy | None = None,
+    method: Method = None,
+    resolution: ArrayLike = 1.0,
+    max_steps: int = MAX_STEPS,
+    devices: Sequence[Any] | None = None,
+) -> Estimate:
+    r"""$E[e^{-q\tau} w(\text{surplus before ruin}, \text{deficit}); \tau \le \text{horizon}]$.
+
+    `penalty` is $w$, a JAX function of two numbers, and 1 by default. Ruin without a jump has no
+    surplus and no deficit. The other arguments are those of `ruin_probability`.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> value, error = jxr.mc.gerber_shiu(jax.random.key(0), model, 1.0, paths=1000, q=1.0)
+        >>> print(f"{value:.3f}")  # exp(-2)
+        0.135
+    """
+    return _run("gerber_shiu", "at ruin", penalty, locals())
+
+
+def dividend_value(
+    key: PRNGKeyArray,
+    model: Any,
+    u: ArrayLike,
+    strategy: AbstractStrategy,
+    *,
+    paths: int,
+    q: ArrayLike,
+    horizon: ArrayLike | None = None,
+    resolution: ArrayLike = 1.0,
+    max_steps: int = MAX_STEPS,
+    devices: Sequence[Any] | None = None,
+) -> Estimate:
+    r"""$E \int_0^{\tau \wedge \text{horizon}} e^{-qt}\,dD_t$: what `strategy` pays, net of costs.
+
+    Tax counts as a dividend. The other arguments are those of `ruin_probability`.
+
+    Example:
+        >>> model = jxr.CramerLundberg(premium=1.5, intensity=1, claims=jxr.claims.Exponential(1))
+        >>> key, barrier = jax.random.key(0), jxr.Barrier(level=0.0)
+        >>> value, error = jxr.mc.dividend_value(key, model, 0.0, barrier, paths=10_000, q=0.5)
+        >>> bool(abs(value - 1.0) < 4 * error < 0.04)  # premium / (intensity + q)
+        True
+    """
+    require_strategy("mc.dividend_value", strategy)
+    return _run("dividend_value", "dividends", None, locals())
+
+
+def expectation(
+    key: PRNGKeyArray,
+    model: Any,
+    u: ArrayLike,
+    function: Callable[[Outcome], ArrayLike],
+    *,
+    paths: int,
+    q: ArrayLike = 0.0,
+    horizon: ArrayLike | None = None,
+    strategy: AbstractStrategy | None = None,
+    resolution: ArrayLike = 1.0,
+    max_steps: int = MAX_STEPS,
+    devices: Sequence[Any] | None = None,
+) -> Estimate:
+    """The mean of `function(outcome)` over plain paths, each run to ruin or the horizon.
+
+    `function` takes one path's `Outcome` and returns a number or an array, whose axes come last in
+    the result. `q` discounts the outcome's payments. A horizon is needed unless ruin is certain.
+    The other arguments are those of `ruin_probability`.
+
+    Example:
+        >>> key, model = jax.random.key(0), jxr.BrownianMotion(drift=-0.5, sigma=1.0)
+        >>> value, error = jxr.mc.expectation(key, model, 2.0, lambda end: end.time, paths=10_000)
+        >>> bool(abs(value - 4.0) < 4 * error < 0.2)  # u / |drift|
+        True
+    """
+    return _run("expectation", "function", function, locals())
