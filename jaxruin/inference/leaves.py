@@ -1,0 +1,66 @@
+"""The float leaves of a pytree, with the names that results show."""
+
+import dataclasses
+import functools
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+
+from ..numerics.parameters import Domain
+
+
+class Leaf(NamedTuple):
+    """A leaf, its place in the flattened tree, and the object whose field it is."""
+
+    position: int
+    name: str
+    value: Any
+    owner: Any
+    field: str | None
+
+    @property
+    def elements(self) -> list[str]:
+        """A name for each element, such as `claims.rates[1]`."""
+        return [f"{self.name}{list(index) or ''}" for index in np.ndindex(np.shape(self.value))]
+
+    @property
+    def domain(self) -> Domain | None:
+        fields = dataclasses.fields(self.owner) if dataclasses.is_dataclass(self.owner) else ()
+        found = [field.metadata.get("converter") for field in fields if field.name == self.field]
+        return found[0] if found and isinstance(found[0], Domain) else None
+
+
+def _child(node: Any, key: Any) -> Any:
+    if isinstance(key, jax.tree_util.GetAttrKey):
+        return getattr(node, key.name, None)
+    if isinstance(node, dict | list | tuple):
+        return node[key.key if isinstance(node, dict) else key.idx]
+    return None
+
+
+def float_leaves(tree: Any) -> list[Leaf]:
+    found = []
+    for position, (path, value) in enumerate(jax.tree.leaves_with_path(tree)):
+        is_number = isinstance(value, jax.Array | np.ndarray | np.floating | float)
+        if is_number and jnp.issubdtype(jnp.result_type(value), jnp.floating):
+            owner = functools.reduce(_child, path[:-1], tree)
+            name = jax.tree_util.keystr(path).removeprefix(".")
+            field = getattr(path[-1], "name", None) if path else None
+            found.append(Leaf(position, name, value, owner, field))
+    return found
+
+
+def element_values(tree: Any) -> dict[str, float]:
+    return {
+        name: value
+        for leaf in float_leaves(tree)
+        for name, value in zip(leaf.elements, np.ravel(leaf.value).tolist(), strict=True)
+    }
+
+
+def replaced(tree: Any, changes: dict[int, Any]) -> Any:
+    """`tree` with new leaves at these positions, unchecked."""
+    leaves, structure = jax.tree.flatten(tree)
+    return structure.unflatten(changes.get(*pair) for pair in enumerate(leaves))

@@ -1,0 +1,135 @@
+"""What fitting returns: plain data, which can be saved."""
+
+import math
+from typing import Any
+
+import equinox as eqx
+import numpy as np
+from jaxtyping import Float
+
+from ..claims.base import AbstractClaimLaw
+from ..claims.builders import Limited, Truncated
+from .leaves import element_values
+from .tables import aligned
+
+
+class FitWarning(UserWarning):
+    """The data contradict an assumption behind a fit or an interval."""
+
+
+class Counts(eqx.Module):
+    """Claim counts by calendar period, tested against one Poisson rate.
+
+    Attributes:
+        periods: The years, such as "1980"; or for dates within three years, the months.
+        observed: The number of claims in each period.
+        expected: The number at one constant rate.
+        trend: The slope of a straight line through the rates, as a share of the mean rate a year.
+        trend_p_value: The chance of so steep a line without a trend, allowing for overdispersion.
+        dispersion: Pearson's statistic for each degree of freedom, which is near 1 for Poisson
+            counts. It is taken about the line if `trend_p_value` is below 0.01.
+        dispersion_p_value: The chance of so large a `dispersion` from Poisson counts.
+    """
+
+    periods: tuple[str, ...] = eqx.field(static=True)
+    observed: Float[np.ndarray, " periods"]
+    expected: Float[np.ndarray, " periods"]
+    trend: float
+    trend_p_value: float
+    dispersion: float
+    dispersion_p_value: float
+
+
+class Fit(eqx.Module):
+    """A fitted law, model or process, with its precision and the data behind it.
+
+    Attributes:
+        model: From `fit_claims`, the law of a loss *before* truncation and limit; `recorded` is
+            the law after them. From `fit_model`, the risk model of the recorded claims. From
+            `fit_totals`, the process. After a failure, the best point found.
+        log_likelihood: Its value at `model`. None from `fit_totals`, which has no likelihood.
+        covariance: Of the estimates, in the order of `parameters`. NaN unless `converged`.
+        converged: Whether `model` is an isolated maximum inside the parameters' ranges.
+        status: How the search ended and, for a failure, the remedy.
+        family: The family's name, for display.
+        parameters: The estimated elements of `model`, such as "sigma" or "claims.rates[0]".
+        degrees_of_freedom: The number of independent estimates, which `aic` and `bic` count.
+        observations: The losses, capped at `limit`, or the totals, in the order given.
+        truncation: The size below which no loss was recorded, or None.
+        limit: The size at which losses were capped, or None.
+        exposure: From `fit_model`, the length of the observation period.
+        period: From `fit_totals`, the time that each total covers.
+        counts: From `fit_model` with dates, the test of a constant Poisson rate.
+        warnings: The text of each `FitWarning` that the fit gave.
+    """
+
+    model: Any
+    log_likelihood: float | None
+    covariance: Float[np.ndarray, "parameters parameters"]
+    converged: bool = eqx.field(static=True)
+    status: str = eqx.field(static=True)
+    family: str = eqx.field(static=True)
+    parameters: tuple[str, ...] = eqx.field(static=True)
+    degrees_of_freedom: int = eqx.field(static=True)
+    observations: Float[np.ndarray, " n"]
+    truncation: float | None = None
+    limit: float | None = None
+    exposure: float | None = None
+    period: float | None = None
+    counts: Counts | None = None
+    warnings: tuple[str, ...] = eqx.field(static=True, default=())
+
+    @property
+    def law(self) -> AbstractClaimLaw:
+        """The law of a loss before truncation and limit. Below `truncation` it is extrapolated."""
+        if self.period is not None:
+            raise AttributeError("A fit to totals has no law of single losses; use its model.")
+        if self.exposure is None:
+            return self.model
+        law = self.model.claims if self.limit is None else self.model.claims.law
+        return law if self.truncation is None else law.law
+
+    @property
+    def recorded(self) -> AbstractClaimLaw:
+        """The law of a recorded loss: `law` given that it exceeds `truncation`, up to `limit`."""
+        law = self.law if self.truncation is None else Truncated(self.law, low=self.truncation)
+        return law if self.limit is None else Limited(law, self.limit)
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        """The value of each of `parameters`."""
+        values = element_values(self.model)
+        return {name: values[name] for name in self.parameters}
+
+    @property
+    def standard_errors(self) -> dict[str, float]:
+        """The standard error of each of `parameters`."""
+        return dict(zip(self.parameters, np.sqrt(np.diag(self.covariance)).tolist(), strict=True))
+
+    @property
+    def aic(self) -> float:
+        r"""$2k - 2\ell$, for $k$ degrees of freedom and log-likelihood $\ell$. Lower is better."""
+        return self._penalised(2.0)
+
+    @property
+    def bic(self) -> float:
+        r"""$k \log n - 2\ell$, for $n$ observations."""
+        return self._penalised(math.log(len(self.observations)))
+
+    def _penalised(self, cost: float) -> float:
+        if self.log_likelihood is None:
+            return math.nan
+        return cost * self.degrees_of_freedom - 2 * self.log_likelihood
+
+    def __str__(self) -> str:
+        title = f"{self.family} fitted to {len(self.observations)} "
+        title += "losses" if self.period is None else "totals"
+        title += "" if self.truncation is None else f", recorded from {self.truncation:.10g}"
+        title += "" if self.limit is None else f", capped at {self.limit:.10g}"
+        errors = self.standard_errors
+        rows = [(name, value, errors[name]) for name, value in self.estimates.items()]
+        lines = [title, aligned(("parameter", "estimate", "standard error"), rows)]
+        if self.log_likelihood is not None:
+            scores = self.log_likelihood, self.aic, self.bic
+            lines.append("log-likelihood {:.2f}, AIC {:.2f}, BIC {:.2f}".format(*scores))
+        return "\n".join([*lines, self.status, *self.warnings])
