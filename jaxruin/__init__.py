@@ -4,6 +4,7 @@ from . import claims, levy, mc, methods
 from .control.bands import optimal_bands, optimality
 from .control.levels import optimal_barrier, optimal_threshold
 from .control.optimize import ConvergenceWarning, Optimum, optimize
+from .data import ClaimsFileWarning, ClaimsHistory, read_claims
 from .models.base import AbstractLevyModel
 from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
 from .models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, Tax, Threshold
@@ -38,6 +39,8 @@ __all__ = [
     "Barrier",
     "BarrierWithInjections",
     "BrownianMotion",
+    "ClaimsFileWarning",
+    "ClaimsHistory",
     "ConvergenceWarning",
     "CramerLundberg",
     "Estimate",
@@ -77,6 +80,7 @@ __all__ = [
     "optimize",
     "parisian_ruin_probability",
     "phi",
+    "read_claims",
     "record_penalty",
     "red_period_transform",
     "required_capital",

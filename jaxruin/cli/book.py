@@ -1,15 +1,18 @@
 """The book of business that a command studies, and the options that describe it."""
 
+import functools
+import inspect
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from .. import CramerLundberg
 from ..claims import AbstractClaimLaw, Empirical
-from ..data import ClaimsHistory, read_claims
+from ..data import ClaimsHistory, options_as_flags, read_claims
 from .law_text import parse_law
 
 _MODEL_PANEL = "Model"
@@ -22,7 +25,7 @@ def _option(panel: str, flag: str, metavar: str, description: str) -> object:
 
 ClaimsFile = Annotated[
     Path | None,
-    typer.Argument(metavar="FILE", help="CSV or TSV file of losses, with or without dates."),
+    typer.Argument(metavar="FILE", help="CSV, TSV or Excel file of losses, with or without dates."),
 ]
 LawText = Annotated[
     str | None,
@@ -58,6 +61,59 @@ DecimalMark = Annotated[
     str | None,
     _option(_FILE_PANEL, "--decimal", "MARK", "'.' or ',', where 1,234 could be read both ways."),
 ]
+DateOrder = Annotated[
+    str | None,
+    _option(_FILE_PANEL, "--date-order", "ORDER", "dmy, mdy or ymd, for dates like 03/04/2020."),
+]
+Sheet = Annotated[str | None, _option(_FILE_PANEL, "--sheet", "NAME", "The worksheet to read.")]
+SkipInvalid = Annotated[
+    bool,
+    typer.Option(
+        "--skip-invalid",
+        help="Leave out and list rows without a positive loss.",
+        rich_help_panel=_FILE_PANEL,
+    ),
+]
+# By the keyword of `read_claims` that each one sets.
+_READING_OPTIONS = {
+    "loss_column": (LossColumn, None),
+    "date_column": (DateColumn, None),
+    "sheet": (Sheet, None),
+    "decimal": (DecimalMark, None),
+    "date_order": (DateOrder, None),
+    "exposure": (ExposureYears, None),
+    "skip_invalid": (SkipInvalid, False),
+}
+
+
+def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command that ends in `**reading` every option for reading a claims file.
+
+    The command hands them on whole: `load_claims(file, law_text, **reading)`.
+    """
+
+    @functools.wraps(command)
+    def with_options(*arguments: Any, **options: Any) -> None:
+        command(*arguments, **options)
+
+    *own, _ = inspect.signature(command).parameters.values()
+    added = [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
+        for name, (kind, default) in _READING_OPTIONS.items()
+    ]
+    # Typer finds a command's options in these two attributes.
+    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
+    with_options.__annotations__ = {item.name: item.annotation for item in [*own, *added]}
+    return with_options
+
+
+def read_history(file: Path, **reading: Any) -> ClaimsHistory:
+    """`read_claims`, with messages that name flags."""
+    try:
+        with options_as_flags():
+            return read_claims(file, **reading)
+    except OSError as error:
+        raise ValueError(f"{file}: {error.strerror}") from None
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,31 +147,19 @@ class Book:
         )
 
 
-def load_claims(
-    file: Path | None,
-    law_text: str | None,
-    *,
-    loss_column: str | None,
-    date_column: str | None,
-    exposure: float | None,
-    decimal: str | None,
-) -> ClaimsSource:
+def load_claims(file: Path | None, law_text: str | None, **reading: Any) -> ClaimsSource:
     """The empirical law of a file, or the law that the text names."""
     if law_text is None:
         if file is None:
             raise ValueError("give a claims file, or a law with --claims")
-        history = read_claims(
-            file,
-            loss_column=loss_column,
-            date_column=date_column,
-            exposure=exposure,
-            decimal=decimal,
-        )
+        history = read_history(file, **reading)
         return ClaimsSource(str(file), Empirical(history.losses), history)
     if file is not None:
         raise ValueError(f"give a claims file or --claims, not both; got the file {str(file)!r}")
-    if any(option is not None for option in (loss_column, date_column, exposure, decimal)):
-        raise ValueError("--loss-column, --date-column, --exposure and --decimal need a file")
+    given = [name for name, value in reading.items() if value is not _READING_OPTIONS[name][1]]
+    if given:
+        flags = ", ".join("--" + name.replace("_", "-") for name in given)
+        raise ValueError(f"the options for reading claims need a file; got {flags}")
     return ClaimsSource(law_text.strip(), parse_law(law_text), None)
 
 

@@ -1,7 +1,7 @@
-"""Reading claims files. Internal: these names are not exported from `jaxruin`."""
+"""Reading claims files; saving and loading models."""
 
-from .dates import Exposure
-from .errors import ClaimsFileError
-from .reader import ClaimsHistory, read_claims
+from .errors import ClaimsFileWarning, options_as_flags
+from .history import ClaimsHistory
+from .reader import read_claims
 
-__all__ = ["ClaimsFileError", "ClaimsHistory", "Exposure", "read_claims"]
+__all__ = ["ClaimsFileWarning", "ClaimsHistory", "options_as_flags", "read_claims"]

@@ -6,56 +6,85 @@ name must be expected, so that "loss ratio" and "date of birth" are left alone.
 
 import re
 
-from .errors import ClaimsFileError
+from .amounts import CURRENCY_CODES
+from .encoding import comparable
+from .errors import ClaimsFileError, option
 
-_LOSS_WORDS = {"amount", "cost", "incurred", "loss", "losses", "paid", "severity", "size"}
-_LOSS_QUALIFIERS = {"claim", "claims", "gross", "in", "net", "of", "total"}
-_CURRENCIES = {"aud", "cad", "chf", "dkk", "eur", "gbp", "jpy", "nok", "sek", "usd"}
-_DATE_QUALIFIERS = {"accident", "claim", "event", "incident", "loss", "occurrence", "of"}
+
+def _words(name: str) -> set[str]:
+    without_unit = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", name)
+    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit)
+    return set(re.findall(r"[^\W_]+|%", comparable(camel_case_split)))
+
+
+_LOSS = _words(
+    "amount amounts amt cost costs incurred indemnity loss losses paid payment payout severity "
+    "size claimamount claimsize lossamount betrag schadenbetrag schadenhöhe schadenaufwand "
+    "montant coût importe importo bedrag schadebedrag beløb beløp belopp"
+)
+_LOSS_QUALIFIERS = CURRENCY_CODES | _words(
+    "claim claims gross in net of total ultimate value du sinistre"
+)
+_DATE = _words(
+    "date dates datetime timestamp claimdate lossdate datum schadendatum schadedatum dato "
+    "skadedato fecha"
+)
+_YEAR = _words("year yr jahr schadenjahr année año anno jaar år")
+_OCCURRENCE = _words("accident claim event incident loss occurred occurrence of de du sinistre")
+_NOTIFICATION = _words("notification notified report reported")
 
 
 def loss_columns(names: list[str], wanted: str | None) -> list[int]:
     """Indices of the columns that could hold the losses."""
     if wanted is not None:
         return _named(names, wanted)
-    return _described(names, _LOSS_WORDS, _LOSS_QUALIFIERS | _CURRENCIES)
+    usual = _described(names, _LOSS, _LOSS_QUALIFIERS)
+    # A bare "value" may be the sum insured, so it counts only where nothing else does.
+    values = _described(names, {"value"}, _LOSS_QUALIFIERS)
+    claim_values = [index for index in values if _words(names[index]) & {"claim", "claims"}]
+    return sorted({*usual, *claim_values}) or values
 
 
 def date_columns(names: list[str], wanted: str | None) -> list[int]:
-    """Indices of the columns that could date the losses; dates are preferred to years."""
+    """Indices of the columns that could date the losses, of the best kind that the file has."""
     if wanted is not None:
         return _named(names, wanted)
-    dates = _described(names, {"date"}, _DATE_QUALIFIERS)
-    return dates or _described(names, {"year"}, _DATE_QUALIFIERS)
+    return (
+        _described(names, _DATE, _OCCURRENCE)
+        or _described(names, _YEAR, _OCCURRENCE)
+        or _described(names, _DATE | _YEAR, _OCCURRENCE | _NOTIFICATION)
+    )
 
 
-def only_column(indices: list[int], names: list[str], line: int, option: str) -> int:
+def currency_column(names: list[str]) -> int | None:
+    found = _described(names, {"currency", "ccy"}, {"claim", "code", "loss"})
+    return found[0] if found else None
+
+
+def only_column(indices: list[int], names: list[str], line: int, keyword: str) -> int:
     """The one index, or an error that names the option that chooses."""
     if len(indices) == 1:
         return indices[0]
     candidates = [names[index] for index in indices]
     if not candidates:
-        problem = f"{option} names none of the columns {names}; check its spelling"
-    elif len({name.casefold() for name in candidates}) == 1:
+        problem = f"{option(keyword)} names none of the columns {names}; check its spelling"
+    elif len(set(map(comparable, candidates))) == 1:
         problem = f"several columns are called {candidates[0]!r}; rename all but one"
     else:
-        problem = f"any of the columns {candidates} could be meant; choose with {option}"
+        problem = f"any of the columns {candidates} could be meant; choose with {option(keyword)}"
     raise ClaimsFileError(f"line {line}: {problem}")
 
 
 def _named(names: list[str], wanted: str) -> list[int]:
-    return [i for i, name in enumerate(names) if name.casefold() == wanted.strip().casefold()]
+    exact = [index for index, name in enumerate(names) if name == wanted]
+    return exact or [i for i, name in enumerate(names) if comparable(name) == comparable(wanted)]
 
 
-def _described(names: list[str], keywords: set[str], qualifiers: set[str]) -> list[int]:
+def _described(
+    names: list[str], keywords: set[str], others: set[str] | frozenset[str]
+) -> list[int]:
     return [
         index
         for index, words in enumerate(map(_words, names))
-        if words & keywords and words <= keywords | qualifiers
+        if words & keywords and words <= keywords | others
     ]
-
-
-def _words(name: str) -> set[str]:
-    without_unit = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", name)
-    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit)
-    return set(re.findall(r"[^\W_]+|%", camel_case_split.casefold()))

@@ -1,6 +1,9 @@
 """From a file's bytes to its text."""
 
 import codecs
+import re
+import unicodedata
+from collections.abc import Sequence
 
 from .errors import ClaimsFileError
 
@@ -9,25 +12,70 @@ _MARKED_ENCODINGS = {
     (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE): "utf-32",
     (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE): "utf-16",
 }
-_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_WIDE_ENCODINGS = ["utf_16_le", "utf_16_be", "utf_32_le", "utf_32_be"]
+_CODE_PAGES = [
+    *("cp1252", "cp1250", "cp1251", "cp1253", "cp1254", "cp1255", "cp1256", "cp1257"),
+    *("cp932", "gb18030", "cp949", "cp950"),
+]
+_SAMPLE_BYTES = 1 << 16
 
 
-def decode(content: bytes) -> str:
-    """Decode by the byte-order mark, else as UTF-8, else as Windows-1252."""
-    if content.startswith(_WORKBOOK_SIGNATURES):
-        raise ClaimsFileError("this is a workbook or an archive; save the claims as CSV")
+def decode(content: bytes, column_names: Sequence[str]) -> str:
+    """Decode by the byte-order mark, else as UTF-8, else in the likeliest code page.
+
+    Code pages agree on digits and separators, so a wrong guess cannot change a number. It can
+    hide a column, so a page that spells the wanted `column_names` is preferred.
+    """
+    encoding = _wide_encoding(content)
+    if encoding is not None:
+        try:
+            return content.decode(encoding)
+        except UnicodeDecodeError:
+            raise ClaimsFileError(
+                f"the {encoding.upper()} text is damaged; save the file again"
+            ) from None
+    content = content.removeprefix(codecs.BOM_UTF8)
+    text = content.decode("utf-8", errors="replace")
+    faults = text.count("\ufffd")
+    # A few stray bytes do not outweigh many sound UTF-8 characters.
+    if faults and 3 * faults > len(text) - len(text.encode("ascii", errors="ignore")):
+        return content.decode(_code_page(content, column_names), errors="replace")
+    return text
+
+
+def _wide_encoding(content: bytes) -> str | None:
     for marks, encoding in _MARKED_ENCODINGS.items():
         if content.startswith(marks):
-            try:
-                return content.decode(encoding)
-            except UnicodeDecodeError:
-                raise ClaimsFileError(
-                    f"the {encoding.upper()} text is damaged; save the file again"
-                ) from None
-    if b"\0" in content:
-        raise ClaimsFileError("this is not text in a known encoding; save it as UTF-8 CSV")
-    try:
-        return content.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        # Code pages agree on digits and separators, so a wrong guess cannot change a number.
-        return content.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
+            return encoding
+    sample = content[:_SAMPLE_BYTES]
+    if 4 * sample.count(0) > len(sample) and (encoding := _detect(sample, _WIDE_ENCODINGS)):
+        return encoding
+    if 20 * len(re.findall(rb"[\x01-\x08\x0e-\x19]", sample)) > len(sample):
+        raise ClaimsFileError("this is not text or a workbook; save the claims as CSV or xlsx")
+    return None
+
+
+def _code_page(content: bytes, column_names: Sequence[str]) -> str:
+    start = content[:_SAMPLE_BYTES]
+    if wanted := [comparable(name) for name in column_names if not name.isascii()]:
+        for page in _CODE_PAGES:
+            text = comparable(start.decode(page, errors="replace"))
+            if all(name in text for name in wanted):
+                return page
+    # Lone accents and currency signs are too little for a detector, and are mostly Western.
+    if not re.search(rb"[\x80-\xff]{3}", start):
+        return "cp1252"
+    telling_lines = [line for line in start.splitlines()[:-1] if not line.isascii()]
+    return _detect(b"\n".join(telling_lines) or start, _CODE_PAGES) or "cp1252"
+
+
+def _detect(sample: bytes, encodings: list[str]) -> str | None:
+    from charset_normalizer import from_bytes
+
+    match = from_bytes(sample, cp_isolation=encodings).best()
+    return None if match is None else match.encoding
+
+
+def comparable(name: str) -> str:
+    """A name without the differences of case, spacing and accent storage that nobody sees."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())

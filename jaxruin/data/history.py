@@ -1,0 +1,59 @@
+"""What a claims file holds."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import DTypeLike, NDArray
+
+from .dates import Exposure
+
+
+class SkippedRow(NamedTuple):
+    """A row that was left out: its line, the text of its loss, and why."""
+
+    line: int
+    text: str
+    reason: str
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class ClaimsHistory:
+    """The result of `read_claims`. As an array it is the losses, so it goes wherever they do.
+
+    Example:
+        >>> history = jxr.read_claims("experiments/data/danish_fire.csv")
+        >>> print(history.dates[0], f"{jxr.claims.Empirical(history).mean:.4f}")
+        1980-01-03 3.3851
+    """
+
+    losses: NDArray[np.float64]
+    """The losses, in the order and the unit of the file."""
+    dates: NDArray[np.datetime64] | None
+    """The day of each loss as `datetime64[D]`, or None."""
+    years: NDArray[np.int64] | None
+    """The calendar year of each loss, from a column of dates or of years, or None."""
+    exposure: Exposure | None
+    """The observation period as `years`, with its `basis` in words, or None."""
+    loss_column: str | None
+    """The name of the column of losses, or None for a file without a header."""
+    skipped: tuple[SkippedRow, ...]
+    """The `line`, `text` and `reason` of each row that was left out."""
+
+    @property
+    def rate(self) -> float | None:
+        """Observed claims a year, or None without an exposure."""
+        return None if self.exposure is None else len(self) / self.exposure.years
+
+    def __len__(self) -> int:
+        return len(self.losses)
+
+    def __array__(self, dtype: DTypeLike | None = None, copy: bool | None = None) -> NDArray[Any]:
+        return np.array(self.losses, dtype=dtype, copy=copy)
+
+    def __repr__(self) -> str:
+        exposure = "unknown"
+        if self.exposure is not None:
+            exposure = f"{self.exposure.years:.6g} years ({self.exposure.basis})"
+        skipped = f", {len(self.skipped):,} left out" if self.skipped else ""
+        return f"<ClaimsHistory: {len(self):,} claims{skipped}, exposure {exposure}>"
