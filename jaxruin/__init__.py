@@ -1,10 +1,17 @@
 """Differentiable ruin theory in JAX."""
 
-from . import claims, levy, mc, methods
+from . import claims, inference, levy, mc, methods
 from .control.bands import optimal_bands, optimality
 from .control.levels import optimal_barrier, optimal_threshold
 from .control.optimize import ConvergenceWarning, Optimum, optimize
-from .data import ClaimsFileWarning, ClaimsHistory, read_claims
+from .data import ClaimsFileWarning, ClaimsHistory, load, read_claims, save
+from .inference.calibration import calibrate
+from .inference.likelihood import fit_claims
+from .inference.propagation import uncertainty
+from .inference.results import Fit, FitWarning
+from .inference.risk_model import fit_model
+from .inference.sensitivity import sensitivities
+from .inference.totals import fit_totals
 from .models.base import AbstractLevyModel
 from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
 from .models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, Tax, Threshold
@@ -44,6 +51,8 @@ __all__ = [
     "ConvergenceWarning",
     "CramerLundberg",
     "Estimate",
+    "Fit",
+    "FitWarning",
     "LevyRisk",
     "LumpSum",
     "Optimum",
@@ -51,6 +60,7 @@ __all__ = [
     "Tax",
     "Threshold",
     "adjustment_coefficient",
+    "calibrate",
     "checked",
     "claims",
     "creeping_probability",
@@ -63,12 +73,17 @@ __all__ = [
     "dividend_transform",
     "dividend_value",
     "exit_probability",
+    "fit_claims",
+    "fit_model",
+    "fit_totals",
     "gerber_shiu",
+    "inference",
     "injection_value",
     "invert_laplace",
     "joint_density",
     "ladder_decomposition",
     "levy",
+    "load",
     "log_ruin_probability",
     "log_scale_w",
     "mc",
@@ -92,6 +107,9 @@ __all__ = [
     "ruin_time_density",
     "ruin_time_moment",
     "running_extremes",
+    "save",
     "scale_w",
     "scale_z",
+    "sensitivities",
+    "uncertainty",
 ]

@@ -87,7 +87,10 @@ def _tax(strategy: Tax, make: MakePayoff, route: Route, q: Scalar, u: Points) ->
     potential = payoff.potential
     _ = potential.tilted_w, potential.layer, potential.jumps.kinks, payoff.value(jnp.zeros(1))
     x = potential.finite(u)
-    start = x + (x == 0) * potential.jumps.scale * by_precision(1e-13, 1e-5)
+    nudge = jnp.where(
+        potential.at_zero[0] > 0, by_precision(1e-22, 1e-9), by_precision(1e-13, 1e-5)
+    )
+    start = x + (x == 0) * potential.jumps.scale * nudge
     change, infinity, heavy = in_batches(lambda x: _from_capital(strategy, payoff, x), 1, start)
     found = payoff.value(x).plus(change)
     payoff.infinity += infinity

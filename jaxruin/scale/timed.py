@@ -35,7 +35,10 @@ class Climb:
         below = jnp.sum(self.exponents < jnp.abs(q)[:, None], axis=1)
         index = jnp.clip(below, 1, len(self.rates) - 2)
         power = jnp.log2(self.exponents[index + 1] / self.exponents[index])
-        return self.rates[index] * (q / self.exponents[index]) ** (1 / power)
+        step = jnp.log(q / self.exponents[index]) / power
+        step = jax.lax.complex(jnp.maximum(step.real, -np.log(2)), step.imag)
+        # Left of a root at q = 0, Newton's method would head for the other one.
+        return self.rates[index] * jnp.where(self.exponents[index - 1] > 0, jnp.exp(step), 1.0)
 
 
 class CappedExponent:
@@ -76,7 +79,8 @@ class CappedExponent:
 
         def admits(rate: Array) -> Array:
             here, further = growth(rate + as_float([0.0, 0.25]) / u)
-            return (rate + 0.25 / u < self.limit) & (horizon * (further - here) < 0.25)
+            falling = (horizon * (further - here) < 0.25) & (horizon * here < rate * u + 1)
+            return falling & (rate + 0.25 / u < self.limit)
 
         rate = largest_tilt(admits, as_float(self.limit), u)
         grown = growth(jnp.where(rate > 0, rate, -1 / u)[None])[0]
