@@ -1,1 +1,27 @@
 """Fitting models to data, and the sensitivity and uncertainty of what they give."""
+
+from .calibration import Calibration
+from .families import Family
+from .goodness import Distances, Ranking, goodness_of_fit, rank_families
+from .intervals import Interval
+from .results import Counts
+from .sensitivity import Influence, Sensitivities, influence
+from .tails import TailCurve, empirical_adjustment_coefficient, hill, mean_excess
+
+__all__ = [
+    "Calibration",
+    "Counts",
+    "Distances",
+    "Family",
+    "Influence",
+    "Interval",
+    "Ranking",
+    "Sensitivities",
+    "TailCurve",
+    "empirical_adjustment_coefficient",
+    "goodness_of_fit",
+    "hill",
+    "influence",
+    "mean_excess",
+    "rank_families",
+]

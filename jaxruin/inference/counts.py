@@ -1,0 +1,101 @@
+"""Whether claim counts look like those of one Poisson rate."""
+
+from typing import Any
+
+import jax
+import numpy as np
+from jax.scipy.special import betainc, gammaincc
+from jaxtyping import Array, ArrayLike
+
+from .observations import Vector
+from .results import Counts
+
+_SIGNIFICANCE = 0.01
+_DAYS_A_YEAR = 365.25
+
+
+@jax.jit
+def chi_square_tail(statistic: ArrayLike, degrees: float) -> Array:
+    return gammaincc(degrees / 2, jax.numpy.asarray(statistic) / 2)
+
+
+def _as_dates(dates: Any, count: int) -> np.ndarray:
+    """Whole years as datetime64[Y], and anything else as days."""
+    expected = "fit_model: dates must be ISO dates or whole years, one for each loss, none missing"
+    try:
+        raw = np.asarray(dates)
+        if raw.dtype.kind not in "iuf":
+            stamps = raw.astype("datetime64")
+            is_years = stamps.dtype == "datetime64[Y]"
+            stamps = stamps if is_years else stamps.astype("datetime64[D]")
+        elif np.all((raw == np.round(raw)) & (raw >= 1) & (raw <= 9999)):
+            stamps = (raw.astype(int) - 1970).astype("datetime64[Y]")
+        else:
+            raise ValueError
+    except (TypeError, ValueError):
+        raise ValueError(f"{expected}; got {dates!r:.60}.") from None
+    if stamps.shape != (count,) or np.isnat(stamps).any():
+        raise ValueError(f"{expected}; got {np.sum(~np.isnat(stamps))} for {count} losses.")
+    return stamps
+
+
+def _periods(stamps: np.ndarray) -> tuple[np.ndarray, Vector, Vector]:
+    """Calendar periods, the claims in each, and the years for which each was observed."""
+    if stamps.dtype == "datetime64[Y]":
+        periods = np.arange(stamps.min(), stamps.max() + 1)
+        return periods, np.bincount((stamps - periods[0]).astype(int)), np.ones(len(periods))
+    # As for the exposure, the first and the last month count whole.
+    months = stamps.astype("datetime64[M]")
+    span = np.arange(months.min(), months.max() + 1)
+    days = ((span + 1).astype("datetime64[D]") - span.astype("datetime64[D]")).astype(float)
+    unit = "datetime64[M]" if len(span) < 36 else "datetime64[Y]"
+    periods, place = np.unique(span.astype(unit), return_inverse=True)
+    observed = np.bincount(place[(months - span[0]).astype(int)])
+    return periods, observed, np.bincount(place, days) / _DAYS_A_YEAR
+
+
+def count_claims(dates: Any, count: int) -> Counts | None:
+    """Split Pearson's statistic into a linear trend and the rest. None within a single period."""
+    periods, observed, lengths = _periods(_as_dates(dates, count))
+    if len(periods) < 2:
+        return None
+    expected = count * lengths / lengths.sum()
+    time = np.cumsum(lengths) - lengths / 2
+    time -= np.average(time, weights=lengths)
+    trend = float(time @ observed / (time**2 @ expected))
+    of_trend = trend**2 * (time**2 @ expected)
+    pearson, degrees = np.sum((observed - expected) ** 2 / expected), len(periods) - 1.0
+    trend_chance = float(chi_square_tail(of_trend, 1.0))
+    if degrees > 1:
+        # Scatter beyond Poisson's can mimic a trend, so Fisher's test must agree.
+        rest = max(pearson - of_trend, 0.0)
+        share = rest / pearson if pearson > 0 else 1.0
+        trend_chance = max(trend_chance, float(betainc((degrees - 1) / 2, 0.5, share)))
+        if trend_chance < _SIGNIFICANCE:
+            pearson, degrees = rest, degrees - 1
+    return Counts(
+        periods=tuple(map(str, periods)),
+        observed=observed.astype(float),
+        expected=expected,
+        trend=trend,
+        trend_p_value=trend_chance,
+        dispersion=float(pearson / degrees),
+        dispersion_p_value=float(chi_square_tail(pearson, degrees)),
+    )
+
+
+def objections(counts: Counts) -> list[str]:
+    found = []
+    if counts.trend_p_value < _SIGNIFICANCE:
+        found.append(
+            f"Claim counts have a trend of {counts.trend:+.1%} of their mean a year "
+            f"(p = {counts.trend_p_value:.1g}), so the average rate misstates today's. Fit recent "
+            "years only, or set the intensity yourself."
+        )
+    if counts.dispersion_p_value < _SIGNIFICANCE:
+        found.append(
+            f"Claim counts are overdispersed: they vary {counts.dispersion:.1f} times as much as "
+            f"Poisson counts (p = {counts.dispersion_p_value:.1g}). The model understates both "
+            "ruin and the error of the intensity; try it at higher intensities too."
+        )
+    return found

@@ -1,0 +1,100 @@
+"""A whole risk model from a claims history."""
+
+import dataclasses
+import math
+from typing import Any
+
+import numpy as np
+
+from ..models.levy_risk import CramerLundberg
+from .counts import count_claims, objections
+from .likelihood import fit_losses
+from .observations import as_losses, exposure_of
+from .results import Fit
+from .verdict import announced
+
+
+def require_price(owner: str, premium: float | None, loading: float | None) -> None:
+    if (premium is None) == (loading is None):
+        raise ValueError(
+            f"{owner}: losses do not show the premium. Give exactly one of premium (a year's "
+            "income) and loading (its share above expected claims)."
+        )
+
+
+def _dates_in(history: Any) -> Any:
+    if not hasattr(history, "losses"):
+        return None
+    dates = getattr(history, "dates", None)
+    return getattr(history, "years", None) if dates is None else dates
+
+
+def fit_model(
+    family: Any,
+    losses: Any,
+    *,
+    premium: float | None = None,
+    loading: float | None = None,
+    exposure: float | None = None,
+    dates: Any = None,
+    truncation: float | None = None,
+    limit: float | None = None,
+) -> Fit:
+    r"""Fit a `CramerLundberg` model of the recorded claims: their law and their rate.
+
+    The intensity is $n/T$, with variance $n/T^2$, for $n$ losses in exposure $T$. The claims are
+    `fit_claims(...).recorded`: conditioned to exceed `truncation`, like the losses that were
+    counted, and capped at `limit`. The log-likelihood gains $n \log(n/T) - n$.
+
+    With dates, a trend or overdispersion in the counts gives a `FitWarning`; see `Counts`.
+
+    Args:
+        family: As for `fit_claims`.
+        losses: As for `fit_claims`. What `read_claims` returns also gives exposure and dates.
+        premium: The premium a year for the recorded claims. It stays fixed in `uncertainty`.
+        loading: In place of `premium`. The premium then follows the parameters in `uncertainty`,
+            so the risk of having set it too low is left out.
+        exposure: The length of the observation period in years, the model's unit of time.
+        dates: The date or the year of each loss.
+        truncation: As for `fit_claims`.
+        limit: As for `fit_claims`.
+
+    Example:
+        >>> losses, family = [1.0, 2.0, 4.0, 5.0], jxr.claims.Exponential
+        >>> fit = jxr.fit_model(family, losses, premium=7.0, exposure=2.0, truncation=1.0)
+        >>> print(fit.model.intensity, type(fit.model.claims).__name__, fit.parameters)
+        2.0 Truncated ('intensity', 'claims.law.rate')
+    """
+    owner = "fit_model"
+    require_price(owner, premium, loading)
+    checked = as_losses(owner, losses, truncation, limit)
+    count, exposure = len(checked.values), exposure_of(owner, losses, exposure)
+    dates = _dates_in(losses) if dates is None else dates
+    counts = None if dates is None else count_claims(dates, count)
+    sizes = fit_losses(owner, family, checked)
+    intensity, recorded = count / exposure, sizes.recorded
+    notes = [] if counts is None else objections(counts)
+    if not np.isfinite(recorded.mean):
+        infinite = f"fitted {sizes.family} law has an infinite mean"
+        if loading is not None:
+            raise ValueError(
+                f"{owner}: the {infinite}, so no loading gives a finite premium. Give limit, "
+                "give a premium, or choose another family."
+            )
+        notes.append(f"The {infinite}, so ruin is certain in the end. Give limit, or a horizon.")
+    model = CramerLundberg(premium=premium, loading=loading, intensity=intensity, claims=recorded)
+    prefix = "claims." + "law." * sum(cut is not None for cut in (sizes.truncation, sizes.limit))
+    covariance = np.pad(sizes.covariance, (1, 0))
+    covariance[0, 0] = intensity / exposure
+    fit = dataclasses.replace(
+        sizes,
+        model=model,
+        log_likelihood=(sizes.log_likelihood or 0.0) + count * (math.log(intensity) - 1),
+        covariance=covariance if sizes.converged else covariance * np.nan,
+        parameters=("intensity", *(prefix + name for name in sizes.parameters)),
+        degrees_of_freedom=sizes.degrees_of_freedom + 1,
+        exposure=exposure,
+        counts=counts,
+        warnings=(*sizes.warnings, *notes),
+    )
+    return announced(owner, fit)

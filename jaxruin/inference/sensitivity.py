@@ -1,0 +1,166 @@
+"""Labelled derivatives in every parameter, and in every claim."""
+
+import dataclasses
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ..claims import Empirical
+from ..numerics.precision import as_float
+from .leaves import float_leaves, replaced
+from .results import Fit
+from .tables import aligned
+
+_MOST_ROWS = 40
+
+
+class Sensitivities(eqx.Module):
+    """A row for each parameter. Print it for a table, or index it by name for one row.
+
+    Attributes:
+        value: The function's value, $f$.
+        parameters: The name of each element of each float leaf, such as "claims.sigma".
+        estimates: The value of each, $p$.
+        derivatives: $df/dp$, with the shape of `value` after the first axis.
+        elasticities: $(p/f)\\,df/dp$: the percentage change in $f$ for 1% more of $p$.
+    """
+
+    value: Float[Array, "*shape"]
+    parameters: tuple[str, ...] = eqx.field(static=True)
+    estimates: Float[Array, " parameters"]
+    derivatives: Float[Array, "parameters *shape"]
+    elasticities: Float[Array, "parameters *shape"]
+
+    def __getitem__(self, name: str) -> "Sensitivity":
+        if name not in self.parameters:
+            raise KeyError(f"{name!r} is not among {', '.join(self.parameters[:_MOST_ROWS])}")
+        row = self.parameters.index(name)
+        return Sensitivity(self.derivatives[row], self.elasticities[row])
+
+    def __str__(self) -> str:
+        if self.estimates.ndim > 1:  # a batch, from vmap
+            return repr(self)
+        values, slopes, shares = map(
+            np.asarray, (self.estimates, self.derivatives, self.elasticities)
+        )
+        rows = [
+            (f"{name} {list(at) or ''}".strip(), values[i], slopes[i][at], shares[i][at])
+            for i, name in enumerate(self.parameters[:_MOST_ROWS])
+            for at in np.ndindex(self.value.shape)
+        ]
+        table = aligned(("parameter", "value", "derivative", "elasticity"), rows)
+        hidden = len(self.parameters) - _MOST_ROWS
+        return f"{table}\nand {hidden} more parameters" if hidden > 0 else table
+
+
+class Sensitivity(NamedTuple):
+    derivative: Float[Array, "..."]
+    elasticity: Float[Array, "..."]
+
+
+def _value_and_jacobian(fn: Callable[[Any], ArrayLike], arrays: list[Array], forward: bool) -> Any:
+    def twice(arrays: list[Array]) -> tuple[Array, Array]:
+        value = as_float(fn(arrays))
+        return value, value
+
+    return (jax.jacfwd if forward else jax.jacrev)(twice, has_aux=True)(arrays)[::-1]
+
+
+def sensitivities(fn: Callable[[Any], ArrayLike], model: Any) -> Sensitivities:
+    """The derivative and the elasticity of `fn(model)` in every parameter, by name.
+
+    Each holds the other leaves fixed: the premium or the loading, whichever the model was given.
+    Weights that sum to 1 are rescaled after one of them moves. It can be traced.
+
+    Args:
+        fn: A differentiable function of `model`, giving a number or an array.
+        model: Any pytree, such as a model or a dictionary of a model and a strategy; or a `Fit`,
+            for its model.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> print(jxr.sensitivities(lambda m: m.drift / m.sigma**2, model))
+        parameter  value  derivative  elasticity
+        drift        0.5           1           1
+        sigma          1          -1          -2
+    """
+    model = model.model if isinstance(model, Fit) else model
+    leaves = float_leaves(model)
+    if not callable(fn) or not leaves:
+        raise TypeError("sensitivities: give a function, then a model with float parameters.")
+    names = tuple(name for leaf in leaves for name in leaf.elements)
+    positions, arrays = (
+        [leaf.position for leaf in leaves],
+        [as_float(leaf.value) for leaf in leaves],
+    )
+    value, blocks = _value_and_jacobian(
+        lambda arrays: fn(replaced(model, dict(zip(positions, arrays, strict=True)))),
+        arrays,
+        forward=len(names) <= 16,
+    )
+    return Sensitivities(value, names, *_tabulate(value, arrays, blocks))
+
+
+@jax.jit
+def _tabulate(value: Array, arrays: list[Array], blocks: list[Array]) -> tuple[Array, Array, Array]:
+    estimates = jnp.concatenate([array.ravel() for array in arrays])
+    rows = [jnp.moveaxis(block.reshape(*value.shape, -1), -1, 0) for block in blocks]
+    derivatives = jnp.concatenate(rows)
+    relative = jnp.where(value == 0, jnp.nan, 1 / value)[None] * derivatives
+    return estimates, derivatives, relative * estimates.reshape(-1, *(1,) * value.ndim)
+
+
+class Influence(NamedTuple):
+    """The effect of each claim on a quantity. Claims are on the last axis, in their own order.
+
+    Attributes:
+        value: The quantity.
+        presence: To first order, what it would gain if the claim had occurred once more in the
+            same period, and lose without it.
+        size: Its derivative in the claim's size.
+        error: Its standard error under Poisson arrivals, the root sum of squares of `presence`.
+            It is too small where losses beyond the largest seen would matter.
+    """
+
+    value: Float[Array, "*shape"]
+    presence: Float[Array, "*shape claims"]
+    size: Float[Array, "*shape claims"]
+    error: Float[Array, "*shape"]
+
+
+def influence(fn: Callable[[Any], ArrayLike], model: Any) -> Influence:
+    r"""The influence of each observed claim on `fn(model)`, such as a ruin probability.
+
+    The model's claims arrive at rates $\lambda w_i / \sum_j w_j$. `presence` is the derivative in
+    the logarithm of one such rate, so it moves the intensity along with the law.
+
+    Args:
+        fn: A differentiable function of `model`, giving a number or an array.
+        model: A `CramerLundberg` model with `Empirical` claims.
+
+    Example:
+        >>> claims = jxr.claims.Empirical([1.0, 2.0, 5.0])
+        >>> model = jxr.CramerLundberg(premium=5.0, intensity=1.5, claims=claims)
+        >>> print(jxr.inference.influence(lambda m: m.drift, model).presence.round(6))
+        [-0.5 -1.  -2.5]
+    """
+    law = getattr(model, "claims", None)
+    if not (isinstance(law, Empirical) and hasattr(model, "intensity")):
+        raise TypeError(
+            "influence: model must be a CramerLundberg model with claims=Empirical(losses). For "
+            "a fitted law use sensitivities."
+        )
+
+    def at(arrays: list[Array]) -> ArrayLike:
+        rates = law._chances() * arrays[0]
+        claims, intensity = Empirical(arrays[1], rates), model.intensity * jnp.sum(rates)
+        return fn(dataclasses.replace(model, intensity=intensity, claims=claims))
+
+    start = [jnp.ones_like(law.losses), law.losses]
+    value, (presence, size) = _value_and_jacobian(at, start, forward=False)
+    return Influence(value, presence, size, jnp.linalg.norm(presence, axis=-1))

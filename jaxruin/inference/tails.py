@@ -1,0 +1,142 @@
+"""What the largest losses say without a fitted family."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from jaxtyping import Float, Int
+
+from ..claims import Empirical
+from ..models.levy_risk import CramerLundberg
+from ..scale.functions import adjustment_coefficient
+from .intervals import Interval, normal_quantile, normal_range, warned
+from .observations import Vector, as_losses, exposure_of
+from .risk_model import require_price
+
+
+class TailCurve(NamedTuple):
+    """An estimate from the losses above each threshold, to plot against either.
+
+    Attributes:
+        threshold: Each distinct loss that at least two losses exceed, rising.
+        exceedances: The number of losses strictly above it.
+        value: The estimate.
+        error: Its standard error.
+    """
+
+    threshold: Float[np.ndarray, " n"]
+    exceedances: Int[np.ndarray, " n"]
+    value: Float[np.ndarray, " n"]
+    error: Float[np.ndarray, " n"]
+
+
+def _excess_sums(owner: str, values: Vector) -> tuple[Vector, np.ndarray, Vector, Vector]:
+    """Thresholds, and the number, sum and sum of squares of the excesses over each."""
+    levels, repeats = np.unique(values, return_counts=True)
+    above, gaps = len(values) - np.cumsum(repeats)[:-1], np.diff(levels)
+    if not np.any(above >= 2):
+        raise ValueError(f"{owner}: too few losses: two must exceed a positive third. Give more.")
+    # Summed gap by gap from the top, so that nothing cancels.
+    sums = np.cumsum((above * gaps)[::-1])[::-1]
+    squares = np.cumsum((gaps * (2 * sums - above * gaps))[::-1])[::-1]
+    kept = above >= 2
+    return levels[:-1][kept], above[kept], sums[kept], squares[kept]
+
+
+def hill(losses: Any, *, limit: float | None = None) -> TailCurve:
+    r"""Hill's estimate of $\alpha$ in $P(X > x) \sim x^{-\alpha}$, at every threshold $t$.
+
+    It is $k / \sum_{x_i > t} \log(x_i/t)$ with standard error $\alpha/\sqrt k$, where $k$ counts
+    the losses above $t$ and below `limit`. A power tail shows as a level stretch. Truncation does
+    not affect it.
+
+    Example:
+        >>> print(f"{jxr.inference.hill([1.0, 2.0, 4.0]).value[0]:.6f}")  # 2/log(8)
+        0.961797
+    """
+    checked = as_losses("hill", losses, limit=limit)
+    positive = checked.values[checked.values > 0]
+    logs, above, sums, _ = _excess_sums("hill", np.log(positive))
+    known = above - (len(checked.values) - len(checked.uncapped))
+    ordered, kept = np.sort(positive), known > 0
+    thresholds = ordered[np.searchsorted(np.log(ordered), logs)]
+    columns = thresholds, above, known / sums, np.sqrt(known) / sums
+    return TailCurve(*(column[kept] for column in columns))
+
+
+def mean_excess(losses: Any) -> TailCurve:
+    """The mean of $x_i - t$ over the losses above $t$, at every threshold $t$.
+
+    It is level for an exponential tail and rises along a line for a power tail. Truncation does
+    not affect it; capped losses pull it down.
+
+    Example:
+        >>> print(jxr.inference.mean_excess([1.0, 2.0, 4.0, 9.0]).value)
+        [4.  4.5]
+    """
+    owner = "mean_excess"
+    thresholds, above, sums, squares = _excess_sums(owner, as_losses(owner, losses).values)
+    variance = np.maximum(squares - sums**2 / above, 0.0) / (above - 1)
+    return TailCurve(thresholds, above, sums / above, np.sqrt(variance / above))
+
+
+def _tail_objections(values: Vector, rate: float) -> list[str]:
+    count = min(len(values) // 2, round(4 * math.sqrt(len(values))))
+    if count < 10:
+        return [f"{len(values)} losses are too few to show that the tail is light, as R needs."]
+    top = np.sort(values)[-count - 1 :]
+    excess = top[1:] - top[0]
+    # Exponential excesses have a coefficient of variation of 1, with variance 1/count.
+    if excess.std() > excess.mean() * (1 + 2.5 / math.sqrt(count)):
+        return [
+            f"The tail looks heavy: the {count} largest losses scatter "
+            f"{excess.std() / excess.mean():.1f} times as widely as exponential ones. A heavy "
+            "tail has no adjustment coefficient, though every sample has one, and exp(-R u) "
+            "would understate ruin. Fit a law and use ruin_probability."
+        ]
+    if 2 * rate * excess.mean() > 1:
+        return [
+            "The largest losses suggest that E exp(2 R X) is infinite, so the interval is too "
+            "narrow. Fit a law and use uncertainty."
+        ]
+    return []
+
+
+def empirical_adjustment_coefficient(
+    losses: Any,
+    *,
+    premium: float | None = None,
+    loading: float | None = None,
+    exposure: float | None = None,
+    level: float = 0.95,
+) -> Interval:
+    r"""The root $R > 0$ of $k(r) = \frac1T \sum_i (e^{r x_i} - 1) - cr$, with its interval.
+
+    At a given `premium` $c$ and `exposure` $T$ its variance is $k(2R) / (T\,k'(R)^2)$. At a given
+    `loading` $\eta$ it is $\sum_i (e^{R x_i} - 1 - (1 + \eta) R x_i)^2 / (T\,k'(R))^2$, and no
+    exposure is needed. The interval is symmetric, and cut off at zero. A `FitWarning` says when
+    the tail looks too heavy for $R$ to exist, or for the variance to.
+
+    Example:
+        >>> losses = [(i + 0.5) / 100 for i in range(100)]
+        >>> found = jxr.inference.empirical_adjustment_coefficient(losses, loading=0.2)
+        >>> print(f"{found.low:.2f} {found.value:.2f} {found.high:.2f}")
+        0.48 0.52 0.57
+    """
+    owner = "empirical_adjustment_coefficient"
+    require_price(owner, premium, loading)
+    values, quantile = as_losses(owner, losses).values, normal_quantile(owner, level)
+    exposure = 1.0 if premium is None else exposure_of(owner, losses, exposure)
+    model = CramerLundberg(
+        premium=premium, loading=loading, intensity=len(values) / exposure, claims=Empirical(values)
+    )
+    rate = float(adjustment_coefficient(model))
+    slope = values @ np.exp(rate * values) - exposure * float(model.premium_rate)
+    shares = np.expm1(rate * values) - (0.0 if loading is None else (1 + loading) * rate * values)
+    error = np.linalg.norm(shares) / slope
+    low, high = normal_range(np.asarray(rate), quantile * error, "linear")
+    notes = tuple(_tail_objections(values, rate))
+    found = Interval(
+        np.asarray(rate), np.asarray(error), np.maximum(low, 0), high, level, "linear", notes
+    )
+    return warned(owner, found)
