@@ -1,8 +1,10 @@
 """Time and peak memory of `read_claims` as a file grows: python experiments/read_speed.py"""
 
+import multiprocessing
+import resource
+import sys
 import tempfile
 import time
-import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -22,16 +24,16 @@ def write_claims(path: Path, rows: int) -> None:
             file.write(f"{number};{day:%d.%m.%Y};fire;{amount} €\n")
 
 
+def peak_bytes() -> int:
+    unit = 1 if sys.platform == "darwin" else 1024
+    return unit * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def measure(path: Path) -> tuple[float, int]:
-    """Processor seconds and peak bytes, from separate runs because tracing slows the reading."""
-    start = time.process_time()
+    """Processor seconds, and the bytes that reading adds to the peak memory of this process."""
+    start, before = time.process_time(), peak_bytes()
     jxr.read_claims(path)
-    seconds = time.process_time() - start
-    tracemalloc.start()
-    jxr.read_claims(path)
-    _, peak = tracemalloc.get_traced_memory()
-    tracemalloc.stop()
-    return seconds, peak
+    return time.process_time() - start, peak_bytes() - before
 
 
 def main() -> None:
@@ -39,8 +41,10 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "claims.csv"
         for rows in (100_000, 300_000, 1_000_000):
-            write_claims(path, rows)
-            seconds, peak = measure(path)
+            # A process for each task, so that one's peak does not hide another's.
+            with multiprocessing.get_context("spawn").Pool(1, maxtasksperchild=1) as pool:
+                pool.apply(write_claims, (path, rows))
+                seconds, peak = pool.apply(measure, (path,))
             print(f"{rows:9,} {path.stat().st_size / 1e6:8.0f} {seconds:8.1f} {peak / 1e6:8.0f}")
 
 

@@ -17,11 +17,13 @@ CURRENCY_CODES = frozenset(
     )
 )
 _CURRENCY = re.compile(
-    r"(?:us|nz|hk|au?|ca?|[rs])?\$|[£¥€₹₩₽₺₪₫₴₦฿￥円元]|"
-    rf"(?<![a-z])(?:{'|'.join(sorted(CURRENCY_CODES))}|[dns]?kr|s?fr|rs|zł|kč|ft)(?![a-z])\.?",
+    r"(?![\d.,\s])(?:(?:us|nz|hk|au?|ca?|[rs])?\$|[£¥€₹₩₽₺₪₫₴₦฿￥円元]|"
+    rf"(?<![a-z])(?:{'|'.join(sorted(CURRENCY_CODES))}|[dns]?kr|s?fr|rs|zł|kč|ft)(?![a-z])\.?)",
     re.IGNORECASE,
 )
 _SAME_CURRENCY = {"eur": "€", "euro": "€", "euros": "€", "gbp": "£", "usd": "$", "us$": "$"}
+# After these signs a comma before three digits is not a decimal mark in any country.
+_GROUPED_BY_COMMAS = ("$", "£", "¥", "₹")
 _GROUP_MARKS = " '\u00a0\u2009\u202f\u2019"
 _TYPOGRAPHY = str.maketrans("\u2212\u2013\uff0e\uff0c", "--.,")
 
@@ -61,8 +63,8 @@ def parse_amounts(
     lines: Sequence[int], texts: Sequence[str], *, decimal: str | None, comma_separated: bool
 ) -> NDArray[np.float64]:
     """Read signed amounts, finding the decimal mark if it is not given. Other text gives NaN."""
-    numbers, has_currency = _without_currency(lines, texts)
-    mark = decimal or _decimal_mark(lines, numbers, comma_separated and not has_currency)
+    numbers, currency = _without_currency(lines, texts)
+    mark = decimal or _decimal_mark(lines, numbers, currency, comma_separated)
     fits, to_plain = _PATTERNS[mark].fullmatch, _TO_PLAIN[mark]
     amounts = np.full(len(numbers), math.nan)
     for index, number in enumerate(numbers):
@@ -97,7 +99,7 @@ def _undecorate(text: str) -> tuple[str, str | None]:
     return text, currency and _SAME_CURRENCY.get(currency, currency)
 
 
-def _without_currency(lines: Sequence[int], texts: Sequence[str]) -> tuple[list[str], bool]:
+def _without_currency(lines: Sequence[int], texts: Sequence[str]) -> tuple[list[str], str | None]:
     numbers, first = [], None
     for line, text in zip(lines, texts, strict=True):
         number, currency = _undecorate(text)
@@ -108,25 +110,30 @@ def _without_currency(lines: Sequence[int], texts: Sequence[str]) -> tuple[list[
                     f"is not in the currency of line {first[0]}; convert the losses to one currency"
                 )
             first = line, currency
-    return numbers, first is not None
+    return numbers, first[1] if first else None
 
 
 def _possible_marks(number: str) -> list[str]:
     return [mark for mark, pattern in _PATTERNS.items() if pattern.fullmatch(number)]
 
 
-def _decimal_mark(lines: Sequence[int], numbers: Sequence[str], point_is_usual: bool) -> str:
-    doubtful, all_have_points = None, True
+def _decimal_mark(
+    lines: Sequence[int], numbers: Sequence[str], currency: str | None, comma_separated: bool
+) -> str:
+    doubtful, all_have_points, none_has_a_point = None, True, True
     for line, number in zip(lines, numbers, strict=True):
         marks = [] if isinstance(number, StoredNumber) else _possible_marks(number)
         if len(marks) == 1:
             return marks[0]
         if marks:
             all_have_points &= "." in number
+            none_has_a_point &= "." not in number
             if doubtful is None and ("," in number or "." in number):
                 doubtful = Cell(line, number)
+    if doubtful is None or (currency in _GROUPED_BY_COMMAS and none_has_a_point):
+        return "."
     # Three decimals throughout are common between commas; 1.234 beside 950 may be thousands.
-    if doubtful is None or (point_is_usual and all_have_points):
+    if comma_separated and all_have_points and not currency:
         return "."
     readings = (
         f"{option('decimal', mark)} for {float(doubtful.text.translate(_TO_PLAIN[mark])):g}"

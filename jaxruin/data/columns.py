@@ -61,6 +61,13 @@ def currency_column(names: list[str]) -> int | None:
     return found[0] if found else None
 
 
+def count_columns(names: list[str]) -> list[str]:
+    """Names that suggest a row stands for several claims."""
+    counts = _described(names, {"count", "counts", "frequency"}, {"claim", "claims", "of"})
+    numbers = _described(names, {"claims"}, {"n", "no", "num", "number", "of"})
+    return [names[index] for index in counts + numbers]
+
+
 def only_column(indices: list[int], names: list[str], line: int, keyword: str) -> int:
     """The one index, or an error that names the option that chooses."""
     if len(indices) == 1:

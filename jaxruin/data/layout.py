@@ -34,7 +34,7 @@ def missing_layout_error(grids: list[Grid], loss_column: str | None) -> ClaimsFi
     grid = max(grids, key=lambda grid: sum(len(row.fields) for row in grid.first_rows))
     if not grid.first_rows:
         return ClaimsFileError("the file is empty")
-    widest = max(grid.first_rows, key=lambda row: sum(map(bool, row.fields)))
+    widest = max(grid.first_rows, key=lambda row: "\t".join(row.fields).rstrip().count("\t"))
     cell = Cell(widest.line, (grid.delimiter or ",").join(widest.fields))
     if loss_column is not None:
         return cell.error(f"has no column {loss_column!r}; check {option('loss_column')}")

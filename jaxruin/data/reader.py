@@ -12,7 +12,7 @@ from typing import Literal
 import numpy as np
 
 from .amounts import parse_amounts
-from .columns import date_columns, only_column
+from .columns import count_columns, date_columns, only_column
 from .dates import DATE_ORDERS, Exposure, Timing, parse_timing
 from .errors import Cell, ClaimsFileError, ClaimsFileWarning, option
 from .history import ClaimsHistory, SkippedRow
@@ -100,7 +100,8 @@ def read_claims(
     except ClaimsFileError as error:
         raise ClaimsFileError(f"{path}: {error}") from None
 
-    for remark in remarks + _remarks(table, skipped, timing):
+    other_names = [name for index, name in enumerate(names) if index != loss_index]
+    for remark in remarks + _remarks(table, other_names, skipped, timing):
         warnings.warn(f"{path}: {remark}", ClaimsFileWarning, stacklevel=2)
     observed = timing.exposure() if timing else None
     return ClaimsHistory(
@@ -183,11 +184,15 @@ def _skipped_rows(
     return tuple(sorted([*rows.values(), *blanks]))
 
 
-def _remarks(table: Table, skipped: Sequence[SkippedRow], timing: Timing | None) -> list[str]:
+def _remarks(
+    table: Table, other_names: list[str], skipped: Sequence[SkippedRow], timing: Timing | None
+) -> list[str]:
     remarks = list(timing.remarks) if timing else []
     if skipped:
         count = "1 row" if len(skipped) == 1 else f"{len(skipped):,} rows"
         remarks.append(f"left out {count}: {_listed(skipped)}")
+    if counts := count_columns(other_names):
+        remarks.append(f"each row was read as one claim; the column {counts[0]!r} was not used")
     if len(table.currencies) > 1:
         remarks.append(
             f"the rows name several currencies, {sorted(table.currencies)[:_ROWS_SHOWN]}, "

@@ -30,10 +30,11 @@ def open_layout(
 
 def _read_bytes(path: Path) -> bytes:
     path = path.expanduser()
-    if path.stat().st_size <= LARGEST_FILE_BYTES:
+    size = path.stat().st_size
+    if size <= LARGEST_FILE_BYTES:
         with path.open("rb") as file:
             # A pipe does not know its size.
-            content = file.read(LARGEST_FILE_BYTES + 1)
+            content = file.read() if size and path.is_file() else file.read(LARGEST_FILE_BYTES + 1)
         if len(content) <= LARGEST_FILE_BYTES:
             return content
     raise ClaimsFileError(

@@ -162,7 +162,13 @@ def test_a_column_is_found_in_any_code_page(read, name, page):
     assert (history.loss_column, history.losses.tolist()) == (name, LOSSES)
 
 
-def test_lakhs(read):
+def test_a_table_of_yearly_totals_is_pointed_out(read):
+    with pytest.warns(ClaimsFileWarning, match="one claim; the column 'Number of claims'"):
+        read("year,total loss,Number of claims\n2020,500,12\n2021,600,14\n")
+
+
+def test_dollars_and_rupees_are_grouped_by_commas(read):
+    assert read('loss\n"$1,200"\n$950\n').losses.tolist() == [1200, 950]
     assert read('loss\n"₹12,34,567"\n').losses.tolist() == [1234567]
 
 
@@ -210,6 +216,8 @@ def test_a_point_is_decimal_between_commas(read):
         ("1990,520\n1991,530\n", "line 1: '1990,520' .*add a header"),
         ('loss\n1.5\n""\n2\n', "line 3: '' is a missing loss"),
         ("year\n2020\n", "line 1: 'year' has no known loss column"),
+        ('"","x"\n"1",1.5\n', "line 1: ',x' has no known loss column"),
+        ("loss\n$1.200\n", "decimal="),
         ("n/a\n1.5\n", "line 1: 'n/a' .*loss_column="),
         ("year,claims\n2020,97\n", "line 1: .*loss_column="),
         ("sum,status\n5,paid\n6,paid\n", "line 1: .*loss_column="),

@@ -1,0 +1,105 @@
+"""One object of each class that can be saved.
+
+`version_1.json` holds `version_1_cases()`, and neither may ever change. Add a later class to
+`all_cases`.
+"""
+
+import math
+
+import jax.numpy as jnp
+import numpy as np
+
+import jaxruin as jxr
+from jaxruin import claims, levy
+from jaxruin.inference.results import Counts, Fit
+
+
+def version_1_cases():
+    gamma, lomax = claims.Gamma(shape=1 / 3, rate=math.pi), claims.Lomax(shape=2.5, scale=1e12)
+    generator = [[-0.3, 0.1], [0.0, -2.0]]
+    poisson = levy.CompoundPoisson(intensity=0.1 + 0.2, claims=gamma)
+    perturbed = jxr.CramerLundberg(premium=1.2, intensity=1.0, claims=gamma, sigma=0.5)
+    ladder = jxr.ladder_decomposition(
+        jxr.LevyRisk(premium=2, claims=levy.GammaProcess(1, 2), perturbation=levy.Stable(1.5, 1))
+    )
+    return {
+        "laws": [
+            claims.Burr(shape=2, power=1.5, scale=3),
+            claims.Deterministic(size=1e-300),
+            claims.Empirical([1 / n for n in range(1, 12)]),
+            claims.Empirical([1.0, 2.0], weights=[0.25, 0.75]),
+            claims.Erlang(shape=3, rate=2),
+            claims.Exponential(rate=0.5),
+            claims.GeneralizedPareto(shape=-0.0, scale=1),
+            claims.HyperExponential(weights=[0.4, 0.6], rates=[1, 3]),
+            claims.InverseGaussian(mean=1, shape=2),
+            claims.LogNormal(mu=-0.5, sigma=1),
+            claims.MatrixExponential(initial=[1, 0], generator=generator, exit=[0.2, 2]),
+            claims.Pareto(shape=1.5, minimum=2),
+            claims.PhaseType(initial=[1, 0], generator=generator),
+            claims.Uniform(low=0, high=2),
+            claims.Weibull(shape=0.7, scale=1),
+        ],
+        "built laws": [
+            claims.Layer(lomax, attachment=1, limit=None),
+            claims.Limited(claims.Shifted(claims.Scaled(gamma, factor=2), shift=1), limit=20),
+            claims.Mixture(weights=[0.9, 0.1], components=[gamma, lomax]),
+            claims.Spliced(body=gamma, tail=lomax, threshold=2, tail_weight=0.1),
+            claims.Truncated(gamma, low=1),
+            lomax.tilted(0.5),
+            ladder.claim,
+            ladder.perturbation,
+        ],
+        "parts": (
+            levy.Brownian(sigma=0),
+            levy.InverseGaussianProcess(mean=1, shape=2),
+            levy.TemperedStable(alpha=1.5, scale=1, rate=2),
+            levy.TemperedStableProcess(alpha=0.5, weight=1, rate=2),
+        ),
+        "models": [
+            perturbed,
+            jxr.BrownianMotion(drift=-0.5, sigma=1),
+            jxr.LevyRisk(loading=0.1, claims=poisson),
+        ],
+        "strategies": [
+            jxr.Bands(barriers=[0, 10.2], floors=[1.8]),
+            jxr.Barrier(level=12.5),
+            jxr.BarrierWithInjections(level=6, cost=1.5),
+            jxr.LumpSum(level=8, down_to=3, cost=0.5),
+            jxr.Tax(rate=0.2),
+            jxr.Threshold(level=6, rate=0.12),
+        ],
+        "fit": Fit(
+            model=jxr.CramerLundberg(loading=0.1, intensity=2, claims=claims.Truncated(gamma, 1)),
+            log_likelihood=-math.inf,
+            covariance=np.array([[1 / 3, math.nan], [math.nan, math.inf]]),
+            converged=False,
+            status="The shape runs to zero.",
+            family="Gamma",
+            parameters=("intensity", "claims.law.shape"),
+            degrees_of_freedom=2,
+            observations=np.array([1.0, 1.1, 2.5, 7.0]),
+            truncation=1.0,
+            exposure=2.0,
+            counts=Counts(
+                periods=("1980", "1981"),
+                observed=np.array([1.0, 3.0]),
+                expected=np.array([2.0, 2.0]),
+                trend=1.0,
+                trend_p_value=0.3,
+                dispersion=math.nan,
+                dispersion_p_value=math.nan,
+            ),
+            warnings=("Few claims.",),
+        ),
+        "plain": {
+            "@type": "Lévy",
+            "keys": {(0, 1): None, 2: True},
+            "empty": [(), [], {}, np.zeros((0, 3))],
+            "numbers": [1, 1.0, 5e-324, "nan", jnp.arange(2), jnp.float32(0.1), np.array([True])],
+        },
+    }
+
+
+def all_cases():
+    return version_1_cases()
