@@ -142,6 +142,12 @@ class Shifted(_Builder):
     def log_survival(self, x: Array) -> Array:
         return self.law._log_survival_anywhere(x - self.shift)
 
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        below = x < self.shift
+        inner = self.law.log_density(jnp.where(below, self.shift, x - self.shift))
+        return jnp.where(below, -jnp.inf, inner)
+
     @derived
     def mean(self) -> Scalar:
         return self.law.mean + self.shift
@@ -211,6 +217,14 @@ class Truncated(_Builder):
         inner = jnp.where(alive, inner, at_low)
         kept = inner - at_low + log1mexp(at_high - inner) - log1mexp(at_high - at_low)
         return jnp.where(self._below(x), 0.0, jnp.where(alive, kept, -jnp.inf))
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        at_low, at_high = self._log_survival_at_ends()
+        if self.high is None:
+            return jnp.where(self._below(x), -jnp.inf, self.law.log_density(x) - at_low)
+        kept = self.law.log_density(x) - (at_low + log1mexp(at_high - at_low))
+        return jnp.where(self._below(x) | (x >= self.high), -jnp.inf, kept)
 
     @derived
     def tail_rate(self) -> Scalar:

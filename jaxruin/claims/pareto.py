@@ -8,7 +8,13 @@ from jaxtyping import Array, ArrayLike, Float
 from ..numerics.parameters import FINITE, POSITIVE, Scalar, derived
 from ..numerics.precision import as_float
 from ..numerics.special import exp_remainder, finite_product, log1p_ratio
-from .base import AbstractClaimLaw, log_survival_formula, moment_formula, stop_loss_formula
+from .base import (
+    AbstractClaimLaw,
+    log_density_formula,
+    log_survival_formula,
+    moment_formula,
+    stop_loss_formula,
+)
 
 
 def _ratio_or_infinite(numerator: ArrayLike, margin: Array) -> Array:
@@ -111,6 +117,13 @@ class GeneralizedPareto(AbstractClaimLaw):
         inside = self.shape * z > -1
         z = jnp.where(inside, z, 0.0)
         return jnp.where(inside, -z * log1p_ratio(self.shape * z), -jnp.inf)
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        log = self.log_survival(x)
+        inside = log > -jnp.inf
+        value = (1 + self.shape) * jnp.where(inside, log, 0.0) - jnp.log(self.scale)
+        return jnp.where(inside, value, log)
 
     @derived
     def mean(self) -> Scalar:

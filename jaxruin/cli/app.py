@@ -10,11 +10,13 @@ import jax
 import typer
 
 from .. import AccuracyWarning
+from .dividends import dividends
 from .number_lists import NumberListCommand
 from .ruin import ruin
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
 app.command(cls=NumberListCommand)(ruin)
+app.command(cls=NumberListCommand)(dividends)
 
 
 def _print_version(requested: bool) -> None:
@@ -32,7 +34,7 @@ def _before_any_command(
         ),
     ] = False,
 ) -> None:
-    """Ruin probabilities and capital requirements of insurance risk models."""
+    """Ruin probabilities, capital requirements and dividends of insurance risk models."""
     jax.config.update("jax_enable_x64", True)
 
 

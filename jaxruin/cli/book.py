@@ -47,6 +47,10 @@ Sigma = Annotated[
     float | None,
     _option(_MODEL_PANEL, "--sigma", "AMOUNT", "Yearly volatility of a Brownian perturbation."),
 ]
+Capitals = Annotated[
+    list[float] | None,
+    typer.Option("--capital", metavar="AMOUNT...", help="Starting capitals: 100 500 1000."),
+]
 LossColumn = Annotated[
     str | None, _option(_FILE_PANEL, "--loss-column", "NAME", "The column of losses.")
 ]
@@ -86,25 +90,53 @@ _READING_OPTIONS = {
 }
 
 
-def with_reading_options(command: Callable[..., None]) -> Callable[..., None]:
+_BOOK_OPTIONS = {
+    "file": (ClaimsFile, None),
+    "law_text": (LawText, None),
+    "intensity": (Intensity, None),
+    "loading": (Loading, None),
+    "premium": (Premium, None),
+    "sigma": (Sigma, None),
+}
+Command = Callable[..., None]
+
+
+def _with_options(command: Command, call: Command, added: dict[str, tuple[Any, Any]]) -> Command:
+    """`call`, which Typer sees as `command` with `added` in place of `book` and `**reading`."""
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    own = [
+        item.replace(kind=keyword)
+        for item in inspect.signature(command).parameters.values()
+        if item.name not in ("book", "reading")
+    ]
+    own += [
+        inspect.Parameter(name, keyword, default=default, annotation=kind)
+        for name, (kind, default) in added.items()
+    ]
+    wrapped = functools.wraps(command)(call)
+    # Typer finds a command's options in these two attributes.
+    vars(wrapped)["__signature__"] = inspect.Signature(own)
+    wrapped.__annotations__ = {item.name: item.annotation for item in own}
+    return wrapped
+
+
+def with_reading_options(command: Command) -> Command:
     """Give a command that ends in `**reading` every option for reading a claims file.
 
     The command hands them on whole: `load_claims(file, law_text, **reading)`.
     """
+    return _with_options(command, lambda **options: command(**options), _READING_OPTIONS)
 
-    @functools.wraps(command)
-    def with_options(*arguments: Any, **options: Any) -> None:
-        command(*arguments, **options)
 
-    *own, _ = inspect.signature(command).parameters.values()
-    added = [
-        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind)
-        for name, (kind, default) in _READING_OPTIONS.items()
-    ]
-    # Typer finds a command's options in these two attributes.
-    vars(with_options)["__signature__"] = inspect.Signature([*own, *added])
-    with_options.__annotations__ = {item.name: item.annotation for item in [*own, *added]}
-    return with_options
+def with_book_options(command: Command) -> Command:
+    """Give a command that takes a `book` every option that describes one."""
+
+    def call(file: Path | None, law_text: str | None, **options: Any) -> None:
+        reading = {name: options.pop(name) for name in _READING_OPTIONS}
+        prices = {name: options.pop(name) for name in ("intensity", "loading", "premium", "sigma")}
+        command(book=price_claims(load_claims(file, law_text, **reading), **prices), **options)
+
+    return _with_options(command, call, _BOOK_OPTIONS | _READING_OPTIONS)
 
 
 def read_history(file: Path, **reading: Any) -> ClaimsHistory:
@@ -181,13 +213,25 @@ def price_claims(
     require_between("--sigma", sigma, 0, math.inf)
     if intensity is None and source.history is not None:
         intensity = source.history.rate
-    if intensity is None and (premium is not None or sigma is not None):
-        flag = "--premium" if premium is not None else "--sigma"
-        remedy = (
-            "--intensity" if source.history is None else "--exposure, --date-column or --intensity"
-        )
+    book = Book(source, intensity, loading, premium, sigma)
+    if premium is not None or sigma is not None:
+        require_rate(book, "--premium" if premium is not None else "--sigma")
+    return book
+
+
+def require_rate(book: Book, flag: str) -> None:
+    """Raise if `flag`, which involves time, is given for a book with no yearly number of claims."""
+    if book.intensity is None:
+        history = book.source.history
+        remedy = "--intensity" if history is None else "--exposure, --date-column or --intensity"
         raise ValueError(f"{flag} needs the yearly number of claims; give {remedy}")
-    return Book(source, intensity, loading, premium, sigma)
+
+
+def require_capitals(capitals: list[float] | None) -> list[float]:
+    for capital in capitals or []:
+        if not 0 <= capital < math.inf:
+            raise ValueError(f"--capital must be finite and not negative, got {capital:g}")
+    return capitals or []
 
 
 def require_between(flag: str, value: float | None, low: float, high: float) -> None:

@@ -1,4 +1,4 @@
-"""`jaxruin ruin`: ultimate ruin probabilities and the capital that meets a target."""
+"""`jaxruin ruin`: ruin probabilities and the capital that meets a target."""
 
 import math
 from dataclasses import asdict, dataclass, replace
@@ -9,8 +9,7 @@ import jax.numpy as jnp
 import typer
 
 from .. import checked, required_capital, ruin_probability
-from . import book as options
-from .book import Book, load_claims, price_claims, require_between
+from .book import Book, Capitals, require_between, require_capitals, require_rate, with_book_options
 from .output import JsonFlag, format_amount, print_json, print_table
 from .summary import ModelSummary, print_summary, summarise_data, summarise_model
 
@@ -25,53 +24,37 @@ class RuinRow:
     loading_derivative: float | None
 
 
+@with_book_options
 def ruin(
-    file: options.ClaimsFile = None,
-    capitals: Annotated[
-        list[float] | None,
-        typer.Option("--capital", metavar="AMOUNT...", help="Starting capitals: 100 500 1000."),
-    ] = None,
+    book: Book,
+    capitals: Capitals = None,
     target: Annotated[
         float,
         typer.Option(
             "--probability", metavar="P", help="Ruin probability to find the capital for."
         ),
     ] = 0.005,
+    horizon: Annotated[
+        float | None,
+        typer.Option("--horizon", metavar="YEARS", help="Count ruin only within this time."),
+    ] = None,
     as_json: JsonFlag = False,
-    law_text: options.LawText = None,
-    intensity: options.Intensity = None,
-    loading: options.Loading = None,
-    premium: options.Premium = None,
-    sigma: options.Sigma = None,
-    loss_column: options.LossColumn = None,
-    date_column: options.DateColumn = None,
-    exposure: options.ExposureYears = None,
-    decimal: options.DecimalMark = None,
 ) -> None:
-    """Probability of ruin at any future time, and the capital that meets a target.
+    """Probability of ruin, for ever or within a horizon, and the capital that meets a target.
 
-    Example: jaxruin ruin claims.csv --loading 0.1 --capital 100 500 1000
+    Example: jaxruin ruin claims.csv --loading 0.1 --capital 100 500 1000 --horizon 1
     """
-    capitals = capitals or []
-    for capital in capitals:
-        if not 0 <= capital < math.inf:
-            raise ValueError(f"--capital must be finite and not negative, got {capital:g}")
+    capitals = require_capitals(capitals)
     require_between("--probability", target, 0, 1)
-    source = load_claims(
-        file,
-        law_text,
-        loss_column=loss_column,
-        date_column=date_column,
-        exposure=exposure,
-        decimal=decimal,
-    )
-    book = price_claims(source, intensity=intensity, loading=loading, premium=premium, sigma=sigma)
+    require_between("--horizon", horizon, 0, math.inf)
+    if horizon is not None:
+        require_rate(book, "--horizon")
     data, model = summarise_data(book), summarise_model(book)
 
-    certain_ruin = _why_ruin_is_certain(model)
+    certain_ruin = _why_ruin_is_certain(model) if horizon is None else None
     if certain_ruin is None:
-        rows = _ruin_rows(book, model.loading, capitals)
-        capital_needed = float(required_capital(book.model(), target))
+        rows = _ruin_rows(book, model.loading, capitals, horizon)
+        capital_needed = float(required_capital(book.model(), target, horizon=horizon))
     else:
         rows = [RuinRow(capital, 1.0, 0.0, None) for capital in capitals]
         capital_needed = math.inf
@@ -81,6 +64,7 @@ def ruin(
             {
                 "data": None if data is None else asdict(data),
                 "model": asdict(model),
+                "horizon": horizon,
                 "ruin": [asdict(row) for row in rows],
                 "required_capital": {"probability": target, "capital": capital_needed},
                 "certain_ruin": certain_ruin,
@@ -88,7 +72,7 @@ def ruin(
         )
     else:
         print_summary(data, model)
-        _print_results(rows, target, capital_needed, certain_ruin)
+        _print_results(rows, target, capital_needed, certain_ruin, horizon)
 
 
 def _why_ruin_is_certain(model: ModelSummary) -> str | None:
@@ -99,30 +83,42 @@ def _why_ruin_is_certain(model: ModelSummary) -> str | None:
     return None
 
 
-def _ruin_rows(book: Book, loading: float, capitals: list[float]) -> list[RuinRow]:
+def _ruin_rows(
+    book: Book, loading: float, capitals: list[float], horizon: float | None
+) -> list[RuinRow]:
     if not capitals:
         return []
     points = jnp.asarray(capitals)
-    estimate = checked(ruin_probability, book.model(), points)
+    estimate = checked(ruin_probability, book.model(), points, horizon=horizon)
 
     def ruin_at(loading: float) -> jax.Array:
-        return ruin_probability(replace(book, loading=loading, premium=None).model(), points)
+        model = replace(book, loading=loading, premium=None).model()
+        return ruin_probability(model, points, horizon=horizon)
 
-    derivatives = jax.jacfwd(ruin_at)(loading)
-    columns = (estimate.value.tolist(), estimate.error.tolist(), derivatives.tolist())
+    # Claims of infinite mean have no loading.
+    derivatives = jax.jacfwd(ruin_at)(loading).tolist() if loading > -1 else [None] * len(capitals)
+    columns = (estimate.value.tolist(), estimate.error.tolist(), derivatives)
     return [RuinRow(*fields) for fields in zip(capitals, *columns, strict=True)]
 
 
 def _print_results(
-    rows: list[RuinRow], target: float, capital_needed: float, certain_ruin: str | None
+    rows: list[RuinRow],
+    target: float,
+    capital_needed: float,
+    certain_ruin: str | None,
+    horizon: float | None,
 ) -> None:
+    within = "" if horizon is None else f" within {horizon:g} year{'s' * (horizon != 1)}"
     print()
     if certain_ruin is not None:
         print(f"Ruin is certain at every capital: {certain_ruin}.")
     elif rows:
-        print_table(("Capital", "Ruin probability", "Error", "d/d loading"), map(_cells, rows))
+        print_table(
+            ("Capital", f"Ruin probability{within}", "Error", "d/d loading"), map(_cells, rows)
+        )
         print()
-    print(f"Capital for a ruin probability of {100 * target:.6g}%: {format_amount(capital_needed)}")
+    goal = f"a ruin probability of {100 * target:.6g}%{within}"
+    print(f"Capital for {goal}: {format_amount(capital_needed)}")
 
 
 def _cells(row: RuinRow) -> tuple[str, ...]:
@@ -130,5 +126,5 @@ def _cells(row: RuinRow) -> tuple[str, ...]:
         format_amount(row.capital),
         f"{row.probability:#.6g}",
         f"{row.error:.1e}",
-        f"{row.loading_derivative:#.5g}",
+        "" if row.loading_derivative is None else f"{row.loading_derivative:#.5g}",
     )

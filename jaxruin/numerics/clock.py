@@ -9,15 +9,15 @@ from .precision import by_precision
 
 
 class Clock(NamedTuple):
-    """f(T) = 2 Re sum(weights F(nodes/T))/T. The same sum with `check` measures its error."""
+    """f(T) = 2 Re sum(weights F(nodes/T))/T. The same sums with `checks` measure its error."""
 
     nodes: np.ndarray
     weights: np.ndarray
-    check: np.ndarray
+    checks: np.ndarray
     reach: float
     """f matters up to this multiple of T."""
     aliasing: float
-    """The error, relative to the largest value of f, that `check` does not see."""
+    """The error, relative to the largest value of f, that `checks` do not see."""
     tilts: bool
     """Whether the rule still holds when the nodes are shifted to follow a growing f."""
 
@@ -32,7 +32,9 @@ def bromwich(size: int) -> Clock:
     taper, detail = filters(size, by_precision(28.0, 14.0))
     nodes = damping + 2j * np.pi * (np.arange(size) + 0.5) / period
     weights = np.exp(nodes) / period
-    return Clock(nodes, weights * taper, weights * detail, 1.25, np.exp(-period * damping), True)
+    # The finest detail oscillates, so both its phases are taken.
+    checks = np.outer([1, 1j], weights * detail)
+    return Clock(nodes, weights * taper, checks, 1.25, np.exp(-period * damping), True)
 
 
 def _erlang_mean(stages: int) -> tuple[np.ndarray, np.ndarray]:
@@ -53,4 +55,11 @@ def erlang(stages: int, extrapolate: bool) -> Clock:
     finer = combined(-stages, stages + 1, 0, 0) if extrapolate else combined(1)
     check = finer - combined(0, 0, -(stages // 2), stages // 2 + 1) if extrapolate else 0 * finer
     reach = 1 + 8 / stages**0.5 + 30 / stages
-    return Clock(np.concatenate(nodes), finer, check, reach, by_precision(1e-11, 1e-5), False)
+    return Clock(
+        np.concatenate(nodes),
+        finer,
+        np.outer([1, 0], check),
+        reach,
+        by_precision(1e-11, 1e-5),
+        False,
+    )

@@ -104,21 +104,26 @@ def implicit(function: Elementwise, root: Float[Array, "..."]) -> Float[Array, "
     return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, solve_tangent)
 
 
-def complex_root(function: Callable[[Array], Array], guess: Array) -> tuple[Array, Array]:
-    """The only zeros right of the imaginary axis, by Newton's method, and whether it converged."""
+def complex_root(
+    function: Callable[[Array], Array], target: Array, guess: Array
+) -> tuple[Array, Array]:
+    """Solve function(z) = target right of the imaginary axis, and say whether that converged."""
     guess = jax.lax.stop_gradient(guess)
-    frozen, tolerance = without_derivatives(function, guess), by_precision(1e-9, 3e-4)
+    frozen = without_derivatives(function, jnp.tile(guess, 2))
+    tolerance, nudge = by_precision((1e-9, 1e-6), (3e-4, 3e-3))
 
     def step(state: tuple) -> tuple:
         count, z, _ = state
-        value, slope = jax.jvp(frozen, (z,), (jnp.ones_like(z),))
-        moved = z - value / slope
+        # A difference costs far less than a derivative, and slows only the last digits.
+        value, nearby = frozen(jnp.concatenate([z, z * (1 + nudge)])).reshape(2, -1)
+        change = (value - jax.lax.stop_gradient(target)) / (nearby - value) * nudge
+        moved = z * (1 - change)
         moved = jax.lax.complex(jnp.maximum(moved.real, z.real / 4), moved.imag)
-        return count + 1, moved, jnp.max(jnp.abs(value / slope / z))
+        return count + 1, moved, jnp.max(jnp.abs(change))
 
     start = (0, guess, as_float(1.0))
     _, root, change = jax.lax.while_loop(lambda s: (s[0] < 60) & (s[2] > tolerance), step, start)
-    return implicit(function, root), change <= tolerance
+    return implicit(lambda z: function(z) - target, root), change <= tolerance
 
 
 def first_true(

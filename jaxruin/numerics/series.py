@@ -60,9 +60,22 @@ def gauss_error(terms: Float[Array, "*rows order"]) -> Float[Array, " *rows"]:
 def evaluate(series: Series, t: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
     """Horner's rule; `t` broadcasts against the rows."""
     total = series[..., -1]
+    if jnp.iscomplexobj(t):
+        # In real arithmetic, which the compiler vectorises.
+        x, y, imaginary = t.real, t.imag, jnp.zeros_like(t.real)
+        for k in range(series.shape[-1] - 2, -1, -1):
+            total, imaginary = total * x - imaginary * y + series[..., k], total * y + imaginary * x
+        return jax.lax.complex(total, imaginary)
     for k in range(series.shape[-1] - 2, -1, -1):
         total = total * t + series[..., k]
     return total
+
+
+def legendre_at(t: Float[Array, "..."], order: int) -> Float[Array, "... order"]:
+    rows = [jnp.ones_like(t), t]
+    for k in range(1, order - 1):
+        rows.append(((2 * k + 1) * t * rows[-1] - k * rows[-2]) / (k + 1))
+    return jnp.stack(rows, axis=-1)
 
 
 def derivative(series: Series) -> Series:
@@ -114,5 +127,7 @@ def integral(series: Series, z: Inexact[Array, "..."]) -> tuple[Array, Array]:
     z = jnp.where(steep, z, _steep_from())
     ends = _by_parts(series, z, np.array([-1.0, 1.0]))
     peak = jax.lax.stop_gradient(jnp.abs(z.real))
-    exact = ends[..., 0] * jnp.exp(z - peak) - ends[..., 1] * jnp.exp(-z - peak)
+    turn = jnp.exp(1j * z.imag) if jnp.iscomplexobj(z) else 1.0
+    exact = ends[..., 0] * turn * jnp.exp(z.real - peak)
+    exact -= ends[..., 1] * jnp.conj(turn) * jnp.exp(-z.real - peak)
     return jnp.where(steep, exact, taylor), jnp.where(steep, peak, 0.0)

@@ -151,6 +151,28 @@ class Table(NamedTuple):
         """The table of `function(x, self(x))` on the same panels."""
         return Table(self.edges, Pieces.through(function(self.nodes, self.values).pick(...)))
 
+    def coarsened(self, edges: Edges, rough: Bool[Array, " panels"]) -> "Table":
+        """The table on fewer of its own edges; on `rough` panels it keeps the moments instead."""
+        coarse = Table.of(self, edges)
+        centres = jax.lax.stop_gradient(self.edges[:-1] + self.halves)
+        last = len(coarse.halves) - 1
+        index = jnp.minimum(jnp.searchsorted(edges, centres, side="right") - 1, last)
+        half = jnp.where(coarse.halves > 0, coarse.halves, 1.0)[index, None]
+        t = (self.nodes - edges[index, None]) / half - 1
+        level = coarse.pieces.level + jnp.abs(coarse.pieces.slope)
+        masses = self.values.times(exponent=-level[index, None]).value
+        masses *= panels(self.edges, self.order).weights / half * rough[index, None]
+        moments = jnp.sum(masses[..., None] * series.legendre_at(t, coarse.order), axis=1)
+        terms = jax.ops.segment_sum(moments, index, last + 1) * as_float(
+            np.arange(coarse.order) + 0.5
+        )
+        fitted = series.product(terms, as_float(series.basis(coarse.order).to_powers))
+        kept = (fitted, level, 0 * level, 0 * level)
+        chosen = (
+            jnp.where(rough, new.T, old.T).T for new, old in zip(kept, coarse.pieces, strict=True)
+        )
+        return Table(edges, Pieces(*chosen))
+
     def tilted(self, rate: ArrayLike) -> "Table":
         """exp(rate x) times the function."""
         pieces, centres = self.pieces, self.edges[:-1] + self.halves

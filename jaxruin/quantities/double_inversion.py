@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array
 
 from ..numerics.bands import over_bands
@@ -60,7 +61,7 @@ class _OnLine:
             sharp &= line.top < exponent.tail.scale * line.size
             self.kink = sharp / jnp.where(sharp, exponent.premium, 1.0) ** 2
             self.tail = exponent.rest(self.s) - self.share
-            self.stop_loss = (self.table.integral.value - self.tail) / self.s
+            self.stop_loss = (capped.transformed.integral.value - self.tail) / self.s
 
     @property
     def bounded_w(self) -> Array:
@@ -156,8 +157,7 @@ def invert_twice(
             share, change = jax.jvp(capped.share, (phi,), (jnp.ones_like(phi),))
             slope = q / phi + phi * change
         roots = _Roots(*map(_mirrored, (q, phi, share, slope)))
-        # The result, and the two phases of the finest detail in time.
-        rules = jnp.stack([as_complex(w) for w in (clock.weights, clock.check, 1j * clock.check)])
+        rules = as_complex(np.vstack([clock.weights, clock.checks]))
         weights = _mirrored(rules / horizon / (1.0 if density else q))
 
         found = _OnLine(capped, roots, Line(top, -rate, size))

@@ -58,6 +58,7 @@ class Timed:
         kinked = method is None and fits_lattice and law is not None and not law._is_smooth
         self.lattice = Seal(8192 if refined else 4096) if kinked else None
         self.method = method or DoubleInversion()
+        self.fineness = 1 + refined
         if refined:
             self.method = self.method._refined(exponent)
         approximate = isinstance(method, Erlangization) and method.extrapolate
@@ -105,7 +106,7 @@ class Timed:
         model, barrier = self.exponent.model, self.barrier
         x = u if barrier is None else jnp.where(u < barrier, u, barrier)
         usable = (x > 0) & (x < jnp.inf)
-        jumps = Jumps(self.exponent, jnp.max(x, where=usable, initial=0.0))
+        jumps = Jumps(self.exponent, jnp.max(x, where=usable, initial=0.0), self.fineness)
         w, slope, _ = w_at_zero(model, as_float(0.0))
         at_once = (u < 0) | ((x == 0) & (w == 0))
         if barrier is not None:

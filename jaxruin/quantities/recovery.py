@@ -123,7 +123,7 @@ def parisian_ruin_probability(
             climb = Climb(potential.jumps)
             capped = CappedExponent(potential.jumps, 1.15 * climb.highest(clock.reach * time))
             rates, converged = capped.phi(as_complex(clock.nodes) / time, climb)
-            rules = jnp.stack([as_complex(clock.weights), as_complex(clock.check)])
+            rules = jnp.stack([as_complex(clock.weights), as_complex(clock.checks[0])])
             rules *= jnp.where(converged, 1.0, jnp.nan)
         whole, whole_detail = product(rules, 1 / rates)
 

@@ -59,6 +59,10 @@ class Jumps:
         else:
             scale = _natural_length(exponent, jnp.where(length > 0, length, 1.0))
         self.scale = jax.lax.stop_gradient(scale) * _OFF_ROUND
+        diffusive = jnp.nan_to_num(
+            exponent.model.variance / jnp.abs(2 * exponent.drift), posinf=0.0
+        )
+        self.decay_length = jnp.maximum(jax.lax.stop_gradient(diffusive), self.scale) * _OFF_ROUND
 
     def log_density(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
         if not self.parts:
@@ -75,6 +79,7 @@ class Jumps:
         """The same measure, ready to be read inside a loop."""
         if not self.parts:
             _ = self._inverted
+        _ = self.kinks, self.crowded and self.prominent
         return self
 
     @functools.cached_property
@@ -131,6 +136,19 @@ class Jumps:
         change = jnp.nan_to_num(jnp.abs(after - before) / (after + before))
         return self.breakpoints[jax.lax.top_k(change, _MOST_KINKS)[1]]
 
+    @property
+    def crowded(self) -> bool:
+        return len(self.breakpoints) > 512
+
+    @functools.cached_property
+    def prominent(self) -> Float[Array, " _"]:
+        """Among crowded atoms, those that are heaviest and furthest from their neighbours."""
+        sizes, logs = self.atoms
+        frozen, logs = jax.lax.stop_gradient((sizes, logs))
+        below = frozen[jnp.maximum(jnp.searchsorted(frozen, frozen) - 1, 0)]
+        score = logs + 2 * jnp.log(frozen - below)
+        return sizes[jax.lax.top_k(score, 192 * self.fineness)[1]]
+
     def _sums(self) -> Float[Array, " _"]:
         """Sums of a few breakpoints, where whatever is built from the jumps has weaker kinks."""
         if len(self.breakpoints) > _MOST_KINKS:
@@ -162,7 +180,7 @@ class Jumps:
             jax.lax.stop_gradient(least) / 16, middle * 2.0 ** by_precision(-24, -4), middle
         )
         low = jnp.clip(floor, least * 2.0 ** by_precision(-28, -14), middle / 2)
-        many = with_atoms and len(self.breakpoints) > 512
+        many = with_atoms and self.crowded
         count = self.fineness * by_precision(32, 48) * (4 if many else 1)
         fixed = [geometric(low, middle, 28 * self.fineness), geometric(middle, top, count)]
         if end is not top:
@@ -171,6 +189,10 @@ class Jumps:
             # Nearly constant claims leave ripples at multiples of their size.
             steps = np.arange(1, 40 * self.fineness) / (2 * self.fineness)
             fixed += [self.scale * as_float(steps), self.landmarks]
+        # Out to 48 decay lengths, a falling exponential may still cross a small constant.
+        fixed.append(
+            self.decay_length * as_float(np.arange(1, 24 * self.fineness) * 2 / self.fineness)
+        )
         moving = [self.breakpoints if with_atoms else self.kinks, self._sums(), *more]
         return mesh(as_float(0.0), end, jnp.maximum(jnp.concatenate(fixed), low), *moving)
 

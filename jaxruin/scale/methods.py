@@ -104,8 +104,8 @@ class AbstractTimedMethod(AbstractMethod):
 class DoubleInversion(AbstractTimedMethod):
     """Invert in capital with `nodes` nodes and in time with `time_nodes`, tilted in both.
 
-    It takes every model, and costs the same for any number of claims. By default it takes 1024 and
-    384 nodes for a smooth law, and 4096 and 768 for one with atoms or kinks.
+    It takes every model, and costs the same for any number of claims. By default it takes 384 nodes
+    in time, and in capital 1024 for a smooth law or 4096 for one with atoms or kinks.
     """
 
     nodes: int | None = eqx.field(static=True, default=None)
@@ -118,7 +118,7 @@ class DoubleInversion(AbstractTimedMethod):
 
     def _sizes(self, exponent: Exponent) -> tuple[int, int]:
         smooth = exponent.law is None or exponent.law._is_smooth
-        return self.nodes or (1024 if smooth else 4096), self.time_nodes or (384 if smooth else 768)
+        return self.nodes or (1024 if smooth else 4096), self.time_nodes or 384
 
     def _refined(self, exponent: Exponent) -> "DoubleInversion":
         return DoubleInversion(*(2 * size for size in self._sizes(exponent)))

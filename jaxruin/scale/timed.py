@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool, Complex
 
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_complex, as_float, by_precision
+from ..numerics.quadrature import mesh
 from ..numerics.roots import complex_root, largest_tilt
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table
@@ -59,17 +60,27 @@ class CappedExponent:
         def tail(x: Array) -> Scaled:
             return Scaled.from_log(law.log_survival(x)).times(exponent.intensity)
 
-        self.tail = Table.of(tail, jumps.mesh(cap))
+        if not jumps.crowded:
+            self.tail = self.transformed = Table.of(tail, jumps.mesh(cap))
+            return
+        # Atoms too light and close to tell apart are held by their moments on each panel.
+        edges = jumps.mesh(cap, jnp.inf, jumps.prominent, with_atoms=False)
+        self.tail = Table.of(tail, mesh(edges[0], edges[-1], edges, jumps.breakpoints))
+        sizes = jnp.sort(jumps.breakpoints)
+        inside = jnp.searchsorted(sizes, edges[1:]) - jnp.searchsorted(sizes, edges[:-1], "right")
+        self.transformed = self.tail.coarsened(edges, inside > 0)
 
     def share(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
-        claims = self.exponent.claims_share(s) if self.tail is None else -self.tail.transform(s)
+        claims = (
+            self.exponent.claims_share(s) if self.tail is None else -self.transformed.transform(s)
+        )
         return claims + self.exponent.rest(s)
 
     def __call__(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
         return s * (self.start + self.share(s))
 
     def phi(self, q: Complex[Array, " nodes"], climb: Climb) -> tuple[Array, Bool[Array, ""]]:
-        return complex_root(lambda s: self(s) - q, climb.guess(jax.lax.stop_gradient(q)))
+        return complex_root(self, q, climb.guess(jax.lax.stop_gradient(q)))
 
     def tilt(self, u: Scalar, horizon: Scalar) -> tuple[Scalar, Scalar]:
         """r and g >= 0 that make Lundberg's bound exp(g horizon - r u) about as small as can be."""

@@ -1,0 +1,60 @@
+"""`jaxruin dividends`: the best dividend barrier and what it is worth."""
+
+import math
+from dataclasses import asdict
+from typing import Annotated
+
+import jax.numpy as jnp
+import typer
+
+from .. import Barrier, dividend_value, optimal_barrier
+from .book import Book, Capitals, require_between, require_capitals, require_rate, with_book_options
+from .output import JsonFlag, format_amount, print_json, print_table
+from .summary import print_summary, summarise_data, summarise_model
+
+Discount = Annotated[
+    float,
+    typer.Option("--discount", metavar="RATE", help="Continuous yearly discount rate: 0.05 is 5%."),
+]
+
+
+@with_book_options
+def dividends(
+    book: Book, discount: Discount, capitals: Capitals = None, as_json: JsonFlag = False
+) -> None:
+    """The surplus above which it is best to pay everything out, and the value of those dividends.
+
+    Example: jaxruin dividends claims.csv --loading 0.1 --discount 0.05 --capital 100
+    """
+    capitals = require_capitals(capitals)
+    require_between("--discount", discount, 0, math.inf)
+    require_rate(book, "--discount")
+    data, summary, model = summarise_data(book), summarise_model(book), book.model()
+    level = float(optimal_barrier(model, q=discount))
+    points = jnp.asarray([level, *capitals])
+    at_barrier, *values = dividend_value(model, points, Barrier(level), q=discount).tolist()
+
+    if as_json:
+        print_json(
+            {
+                "data": None if data is None else asdict(data),
+                "model": asdict(summary),
+                "discount": discount,
+                "barrier": {"level": level, "value": at_barrier},
+                "dividends": [
+                    {"capital": capital, "value": value}
+                    for capital, value in zip(capitals, values, strict=True)
+                ],
+            }
+        )
+        return
+    print_summary(data, summary)
+    print()
+    print(f"Best barrier at a discount of {100 * discount:.6g}% a year: {format_amount(level)}")
+    print(f"Expected discounted dividends, starting at the barrier: {format_amount(at_barrier)}")
+    if capitals:
+        print()
+        rows = ([*map(format_amount, row)] for row in zip(capitals, values, strict=True))
+        print_table(("Capital", "Dividend value"), rows)
+    print()
+    print("Under any barrier ruin is certain in the end; these values allow for it.")
