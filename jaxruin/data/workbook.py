@@ -42,7 +42,7 @@ def sheet_grids(content: bytes) -> dict[str, Grid]:
         ]
     except calamine.PasswordError:
         raise ClaimsFileError("the workbook has a password; save a copy without one") from None
-    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, RuntimeError):
+    except (calamine.CalamineError, zipfile.BadZipFile, zlib.error, EOFError, RuntimeError):
         raise ClaimsFileError(
             "this is a damaged workbook, or an archive of another kind; "
             "save the claims as CSV or xlsx"
