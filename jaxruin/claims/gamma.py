@@ -1,6 +1,7 @@
 """The gamma family: gamma, Erlang and exponential claims."""
 
 import functools
+import math
 from typing import Any
 
 import equinox as eqx
@@ -11,7 +12,7 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from ..numerics.inversion import require_count
 from ..numerics.parameters import POSITIVE, Scalar, derived
-from ..numerics.precision import as_float, float_type
+from ..numerics.precision import as_float, by_precision, float_type
 from ..numerics.special import log1p_ratio, log_gamma_survival, power_remainder
 from .base import (
     AbstractClaimLaw,
@@ -56,6 +57,17 @@ def _standard_gamma(key: PRNGKeyArray, a: Scalar, shape: tuple[int, ...]) -> Arr
 def _standard_gamma_slope(shape: tuple[int, ...], primals: Any, tangents: Any) -> Any:
     draws = _standard_gamma(*primals, shape)
     return draws, tangents[1] * jax.lax.random_gamma_grad(jnp.full(shape, primals[1]), draws)
+
+
+def _log_survival_at_small_shape(a: Array, z: Array) -> Array:
+    """For z < 1. Each term of the log of the distribution function is of order a, as it is."""
+    orders = range(1, 19)
+    signs = as_float([(-1) ** k / math.factorial(k) for k in orders])
+    log, powers = jnp.log(z), as_float(orders)
+    series = jnp.sum(signs * jnp.exp(powers * log[..., None]) / (a[..., None] + powers), axis=-1)
+    # log Gamma(1 + a) / a, by its Taylor series.
+    slope = -0.5772156649015329 + a * (math.pi**2 / 12 - a * (0.4006856344 - a * math.pi**4 / 360))
+    return jnp.log(-jnp.expm1(a * (log - slope) + jnp.log1p(a * series)))
 
 
 class _GammaFamily(AbstractClaimLaw):
@@ -128,6 +140,14 @@ class Gamma(_GammaFamily):
 
     shape: Scalar = eqx.field(converter=POSITIVE)
     rate: Scalar = eqx.field(converter=POSITIVE)
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        z = self.rate * x
+        faint = (self.shape < by_precision(1e-3, 0.05)) & (z < 1)
+        shape = jnp.where(faint, self.shape, 1e-3)
+        small = _log_survival_at_small_shape(shape, jnp.where(faint, z, 0.5))
+        return jnp.where(faint, small, log_gamma_survival(self.shape, z))
 
 
 class Erlang(_GammaFamily):
