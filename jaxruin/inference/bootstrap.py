@@ -66,13 +66,12 @@ def _replicate(
     """`fn` of each refit, and the number of refits without a regular maximum."""
     objective, coordinates = _problem(fit)
     whole = Coordinates.of_estimates(fit.model, fit.parameters[fit.exposure is not None :])
-    rates = [] if fit.exposure is None else [float_leaves(fit.model)]
-    positions = [leaf.position for leaves in rates for leaf in leaves if leaf.name == "intensity"]
+    counted = [] if fit.exposure is None else float_leaves(fit.model)
+    positions = [leaf.position for leaf in counted if leaf.name == "intensity"]
 
     def evaluate(point: Array, intensity: Array) -> Array:
         return fn(replaced(whole.tree(point), dict.fromkeys(positions, intensity)))
 
-    evaluate_batch = jax.jit(jax.vmap(evaluate))
     values, regular = [], []
     for _, (data, sizes) in zip(range(0, replicates, _BATCH), _resamples(fit, key), strict=False):
         points = np.zeros((_BATCH, 0))
@@ -81,7 +80,8 @@ def _replicate(
             ends = (Best(*parts) for parts in zip(*best, strict=True))
             regular += [Summit.of(coordinates, end).is_maximum for end in ends]
             points = best.point
-        values.append(np.asarray(evaluate_batch(points, sizes / (fit.exposure or 1.0)), float))
+        intensities = as_float(sizes / (fit.exposure or 1.0))
+        values.append(np.asarray(jax.vmap(evaluate)(as_float(points), intensities), float))
     return np.concatenate(values)[:replicates], regular[:replicates].count(False)
 
 

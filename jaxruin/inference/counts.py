@@ -3,6 +3,7 @@
 from typing import Any
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import betainc, gammaincc
 from jaxtyping import Array, ArrayLike
@@ -16,7 +17,7 @@ _DAYS_A_YEAR = 365.25
 
 @jax.jit
 def chi_square_tail(statistic: ArrayLike, degrees: float) -> Array:
-    return gammaincc(degrees / 2, jax.numpy.asarray(statistic) / 2)
+    return gammaincc(degrees / 2, jnp.asarray(statistic) / 2)
 
 
 def _as_dates(dates: Any, count: int) -> np.ndarray:

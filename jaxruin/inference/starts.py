@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import claims
+from ..numerics.precision import epsilon
 from .families import Family, as_family, is_instance, kind_of, label
 from .observations import Losses, Vector
 
@@ -112,7 +113,8 @@ def _support(kind: type, losses: Losses) -> Arguments:
     if kind is not claims.Uniform:
         return {}
     high = low + (losses.values.max() - low) * len(losses.values) / len(losses.uncapped)
-    return {"low": low, "high": high}
+    # The density ends just short of `high`.
+    return {"low": low, "high": high * (1 + 4 * epsilon())}
 
 
 def _blind_guesses(kind: type, given: Arguments, losses: Losses) -> list[Arguments]:

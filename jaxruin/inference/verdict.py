@@ -58,7 +58,7 @@ def _diagnosis(summit: Summit, model: Any, jacobian: np.ndarray, observations: i
         return SPIKE
     undetermined = ", ".join(np.array(names)[loose])
     far = np.abs(summit.point).max() > 8
-    return BOUNDARY.format(f"{undetermined} meet an edge") if far else SINGULAR.format(undetermined)
+    return BOUNDARY.format("a weight or a rate vanishes") if far else SINGULAR.format(undetermined)
 
 
 def judge(summit: Summit, observations: int) -> Verdict:
