@@ -1,4 +1,4 @@
-"""Time jaxruin beside R's actuar and a NumPy FFT on 1,000 capitals, with the error of each."""
+"""Time jaxruin beside R's actuar, a NumPy FFT and a SciPy loop, with the error of each."""
 
 import functools
 import itertools
@@ -13,6 +13,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import barrier_peers
 import jax
 import numpy as np
 import references as ref
@@ -45,11 +46,13 @@ class Ours(NamedTuple):
     plain: Timing
 
 
-def measure(call: Callable[[], Any]) -> Timing:
-    """The median of nine batches of calls, after a call to warm up."""
+def measure(call: Callable[[], Any], batches: int = 9) -> Timing:
+    """The median of several batches of calls, after a call to warm up."""
     values = np.asarray(call())
     calls = math.ceil(0.05 / (timeit.timeit(call, number=2) / 2))
-    return Timing(statistics.median(timeit.repeat(call, number=calls, repeat=9)) / calls, values)
+    return Timing(
+        statistics.median(timeit.repeat(call, number=calls, repeat=batches)) / calls, values
+    )
 
 
 def time_jaxruin(law: Callable[..., jxr.claims.AbstractClaimLaw], *parameters: float) -> Ours:
@@ -132,6 +135,24 @@ def comparison(
     return [*row, milliseconds(peer), f"{peer.error(expected):.0e}", ratio]
 
 
+def barrier_rows() -> list[list[str]]:
+    """The best barriers of 1,000 books, in one vmapped call and in a loop."""
+    premiums = np.linspace(1.3, 2.5, 1000)
+    rows = []
+    for name, law, peer in barrier_peers.CASES:
+
+        def best(premium: jax.Array, law: Any = law) -> jax.Array:
+            model = jxr.CramerLundberg(premium=premium, intensity=1.0, claims=law())
+            return jxr.optimal_barrier(model, q=barrier_peers.DISCOUNT)
+
+        batched = jax.jit(jax.vmap(best))
+        ours = measure(lambda batched=batched: batched(premiums).block_until_ready(), 3)
+        loop = measure(lambda peer=peer: np.array([peer(premium) for premium in premiums]), 3)
+        expected = np.array([barrier_peers.reference(law(), p) for p in premiums[CHECKED]])
+        rows.append(comparison(name, ours, peer.__doc__, loop, expected))
+    return rows
+
+
 def main() -> None:
     write = report.asked_to_write(__doc__)
     jax.config.update("jax_enable_x64", True)
@@ -157,6 +178,7 @@ def main() -> None:
         [
             report.table(header, rows),
             report.table(["Claims", "First call, with compiling", "Later, no `jax.jit`"], costs),
+            report.table(["1,000 best barriers", *header[1:]], barrier_rows()),
             f"Measured on {report.machine()}; NumPy {np.__version__}; {about_actuar}.",
         ]
     )

@@ -2,6 +2,8 @@
 
 import dataclasses
 from collections.abc import Callable, Iterator
+from decimal import Decimal
+from numbers import Real
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import equinox as eqx
@@ -26,6 +28,9 @@ def to_numbers(value: Any, *, allow_complex: bool = False) -> Any:
     xp = jnp if is_traced(value) else np
     try:
         array = xp.asarray(value)
+        # Data frames hand over decimals, and sometimes floats, as objects.
+        if array.dtype == object and all(isinstance(x, Real | Decimal) for x in array.flat):
+            array = array.astype(float)
     except (TypeError, ValueError):
         array = None
     kinds = "biufc" if allow_complex else "biuf"

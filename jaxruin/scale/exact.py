@@ -31,6 +31,8 @@ class ExactRoute(Route):
         self.diffusivity = as_float(exponent.diffusivity)
         self.diffuses = self.diffusivity > 0
         self.safe_diffusivity = jnp.where(self.diffuses, self.diffusivity, 1.0)
+        if not self.is_perturbed and len(form.initial) <= 4:
+            self.fastest = 2 * jnp.max(jnp.sum(jnp.abs(form.generator), axis=1))
 
     def _discounted(self, rate: Scalar) -> Array:
         """initial (rate - generator)^-1."""

@@ -9,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 from ..numerics.entry import Graded
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision
-from ..numerics.quadrature import geometric
+from ..numerics.quadrature import geometric, mesh
 from ..numerics.scaled import Scaled
 from ..numerics.table import Edges, Table, convolve
 from .edges import on_whole_line, w_at_zero
@@ -113,6 +113,11 @@ class Potential(Scales):
         smooth = poisson and exponent.diffusivity is not None
         floor = jnp.minimum(self.least, jumps.smallest) if smooth else 0.0
         edges = jumps.mesh(self.top, self.least, self.layer, end=end, floor=floor / 4)
+        if self.route.fastest is not None:
+            low = jnp.minimum(1 / (self.route.fastest + self.phi), self.top / 2)
+            steps = jumps.decay_length * as_float(range(4, 48, 4))
+            further = [] if end is None else [geometric(self.top, end, 40)]
+            edges = mesh(edges[0], edges[-1], geometric(low, self.top, 20), steps, *further)
         table = Table.of(lambda x: self.route.ladder_density(x, self.factor), edges)
         if smooth:
             return table

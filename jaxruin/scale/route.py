@@ -43,6 +43,8 @@ class Route(abc.ABC):
         self.accuracy = by_precision(accuracy, 1e-3)
         # Tables of this route's results have this many times the usual panels.
         self.fineness = 1
+        # Set if every result is a sum of a few exponentials, none with a higher rate than this.
+        self.fastest: Scalar | None = None
 
     @abc.abstractmethod
     def w(self, x: Points, q: Scalar) -> Scaled:
