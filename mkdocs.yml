@@ -4,6 +4,13 @@ site_description: Differentiable ruin theory in JAX
 nav:
   - Getting started: index.md
   - Models: models.md
+  - Finite horizons: horizon.md
+  - Penalties: penalties.md
+  - Dividends: dividends.md
+  - Simulation: simulation.md
+  - Claims files and saving: data.md
+  - Fitting: fitting.md
+  - The report: report.md
   - Choosing a method: methods.md
   - Command line: command-line.md
   - Extending: extending.md
@@ -11,6 +18,12 @@ nav:
   - Performance: performance.md
   - API reference:
       - Verbs: api/verbs.md
+      - Time and severity of ruin: api/penalties.md
+      - Dividends and optimisation: api/dividends.md
+      - Simulation: api/mc.md
+      - Claims files and saving: api/data.md
+      - Fitting: api/inference.md
+      - Plots: api/report.md
       - Models: api/models.md
       - Claim laws: api/claims.md
       - Lévy parts: api/levy.md

@@ -151,6 +151,41 @@ def other_quantities() -> Iterator[Case]:
     )
 
 
+def horizons_and_strategies() -> Iterator[Case]:
+    yield Case(
+        "Exponential, horizon 10",
+        "integral formula",
+        lambda: book(claims.Exponential(1.0)),
+        np.geomspace(0.01, 150, 20),
+        ref.exponential_ruin_by(1.2, 10.0),
+        lambda model, u: jxr.ruin_probability(model, u, horizon=10.0),
+    )
+    yield Case(
+        "the same law as a Weibull, by its survival function",
+        "integral formula",
+        lambda: book(claims.Weibull(1.0, 1.0)),
+        np.geomspace(0.01, 150, 20),
+        ref.exponential_ruin_by(1.2, 10.0),
+        lambda model, u: jxr.ruin_probability(model, u, horizon=10.0),
+    )
+    yield Case(
+        "Exponential, with a penalty of 1 on deficits above 2",
+        "closed form",
+        lambda: book(claims.Exponential(1.0)),
+        np.geomspace(0.01, 1660, 40),
+        lambda u: mp.exp((1 / mp.mpf(1.2) - 1) * u - 2) / 1.2,
+        lambda model, u: jxr.gerber_shiu(model, u, penalty=lambda _, deficit: deficit > 2),
+    )
+    yield Case(
+        "Exponential, paying 0.1 above a threshold of 6",
+        "closed form",
+        lambda: book(claims.Exponential(1.0)),
+        np.geomspace(0.01, 3000, 40),
+        ref.exponential_threshold_ruin(1.2, 6.0, 0.1),
+        lambda model, u: jxr.ruin_probability(model, u, strategy=jxr.Threshold(6.0, 0.1)),
+    )
+
+
 def worst_error(case: Case, expected: np.ndarray, *, double: bool) -> str:
     with jax.enable_x64(double), warnings.catch_warnings(record=True) as raised:
         warnings.simplefilter("always", jxr.AccuracyWarning)
@@ -175,6 +210,7 @@ def row(case: Case) -> list[str]:
 def main() -> None:
     write = report.asked_to_write(__doc__)
     cases = [*light_tails(), *heavy_tails(), *atoms(), *other_quantities()]
+    cases += horizons_and_strategies()
     header = ["Case", "Capitals", "Least value", "float64", "float32", "Reference"]
     text = f"{report.table(header, map(row, cases))}\n\nMeasured on {report.machine()}."
     print(text)

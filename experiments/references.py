@@ -113,3 +113,37 @@ def empirical_ruin(losses: np.ndarray, loading: float, most: float, cells: int) 
 
 def values(curve: Curve, points: np.ndarray) -> np.ndarray:
     return np.array([float(curve(float(point))) for point in points])
+
+
+def exponential_ruin_by(premium: float, horizon: float) -> Curve:
+    """Ruin by a horizon for claims of mean 1 at rate 1, from Asmussen's integral over an angle."""
+
+    def curve(u: mp.mpf) -> mp.mpf:
+        with mp.workdps(70):
+            rho, t = 1 / mp.mpf(premium), mp.mpf(premium) * horizon
+            root = mp.sqrt(rho)
+
+            def integrand(angle: mp.mpf) -> mp.mpf:
+                along, across = root * mp.cos(angle), u * root * mp.sin(angle)
+                size = rho * mp.exp(2 * t * along - (1 + rho) * t + u * (along - 1))
+                return size * (mp.cos(across) - mp.cos(across + 2 * angle)) / (1 + rho - 2 * along)
+
+            later = mp.fsum(integrand(mp.pi * (k + 0.5) / 1200) for k in range(1200)) / 1200
+            return rho * mp.exp((rho - 1) * u) - later
+
+    return curve
+
+
+def exponential_threshold_ruin(premium: float, level: float, rate: float) -> Curve:
+    """Ultimate ruin under a threshold, for claims of mean 1 at rate 1."""
+    below, above = 1 - 1 / mp.mpf(premium), 1 - 1 / (mp.mpf(premium) - rate)
+    jump = below / above * premium / (mp.mpf(premium) - rate)
+    at_level = mp.exp(-below * level) * (1 - below)
+    share = 1 / (1 + at_level * (jump - 1))
+
+    def curve(u: mp.mpf) -> mp.mpf:
+        if u > level:
+            return share * jump * at_level * mp.exp(-above * (u - level))
+        return share * ((1 - below) * mp.exp(-below * u) + at_level * (jump - 1))
+
+    return curve

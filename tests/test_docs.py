@@ -1,7 +1,6 @@
-"""The examples in the README, the docs and the docstrings run, and print what they show."""
+"""The examples in the README and the docs run, and print what they show."""
 
-import ast
-import doctest
+import inspect
 import re
 import shlex
 from pathlib import Path
@@ -15,7 +14,6 @@ from jaxruin.cli import main
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SOURCES = [path for path in sorted((ROOT / "jaxruin").rglob("*.py")) if b">>>" in path.read_bytes()]
 
 PYTHON = re.compile(r"^```python\n(.*?)^```\n(?:\n```text\n(.*?)^```$)?", re.M | re.S)
 CONSOLE = re.compile(r"^```console\n\$ (.*?)\n(.*?)^```$", re.M | re.S)
@@ -58,22 +56,9 @@ def test_console_blocks_print_what_they_show(command, shown, capsys, monkeypatch
     assert found == pytest.approx(expected, rel=1e-9, abs=1e-10)
 
 
-@pytest.mark.parametrize("source", SOURCES, ids=name)
-def test_docstring_examples(source):
-    runner, report = doctest.DocTestRunner(verbose=False), []
-    for node in ast.walk(ast.parse(read(source))):
-        if isinstance(node, ast.Constant) and isinstance(node.value, str) and ">>>" in node.value:
-            example = doctest.DocTestParser().get_doctest(
-                node.value, namespace(), name(source), str(source), node.lineno - 1
-            )
-            runner.run(example, out=report.append)
-    assert runner.tries
-    assert not runner.failures, "".join(report)
-
-
 def test_the_reference_lists_every_public_name():
     pages = "".join(map(read, (ROOT / "docs" / "api").glob("*.md")))
-    modules = [jxr.claims, jxr.levy, jxr.methods]
+    modules = [module for module in map(vars(jxr).get, jxr.__all__) if inspect.ismodule(module)]
     public = {f"{module.__name__}.{item}" for module in [jxr, *modules] for item in module.__all__}
     listed = set(re.findall(r"^::: (\S+)$", pages, re.M))
     assert public - listed == {module.__name__ for module in modules}

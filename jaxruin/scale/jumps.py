@@ -62,6 +62,11 @@ class Jumps:
         diffusive = jnp.nan_to_num(
             exponent.model.variance / jnp.abs(2 * exponent.drift), posinf=0.0
         )
+        # For exponential claims this sum is exactly 1/R.
+        closed = exponent.parts is not None and exponent.is_closed
+        diffusive += (
+            jnp.nan_to_num(1 / as_float(exponent.model.tail_rate), posinf=0.0) if closed else 0
+        )
         self.decay_length = jnp.maximum(jax.lax.stop_gradient(diffusive), self.scale) * _OFF_ROUND
 
     def log_density(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
