@@ -46,9 +46,9 @@ class NewtonState(NamedTuple):
         return (self.settled >= 2) | (self.idle >= 5) | stuck
 
 
-def _initial(point: Any) -> NewtonState:
+def _initial(params: Any) -> NewtonState:
     zero, infinity, count = as_float(0.0), as_float(jnp.inf), jnp.zeros((), jnp.int32)
-    best = Best(point, infinity, jnp.zeros_like(point), as_float(jnp.eye(len(point))))
+    best = Best(params, infinity, jnp.zeros_like(params), as_float(jnp.eye(len(params))))
     return NewtonState(best, as_float(1.0), zero, zero, infinity, count, count)
 
 

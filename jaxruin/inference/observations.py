@@ -13,10 +13,10 @@ Vector = Float[np.ndarray, " n"]
 
 def refuse(owner: str, name: str, values: Vector, faulty: np.ndarray, problem: str) -> None:
     if faulty.any():
-        first = int(np.argmax(faulty))
+        first, share = int(np.argmax(faulty)), f"{faulty.sum()} of the {len(values)} {name}"
+        verb = "is" if faulty.sum() == 1 else "are"
         raise ValueError(
-            f"{owner}: {name}[{first}] is {values[first]:.10g}, and in all {faulty.sum()} of "
-            f"{len(values)} are {problem}."
+            f"{owner}: {name}[{first}] is {values[first]:.10g}; {share} {verb} {problem}."
         )
 
 
@@ -106,7 +106,7 @@ def undeclared_cuts(losses: Losses, lowest_possible: float) -> list[str]:
     least, tenth, lower, upper = np.quantile(values, [0.0, 0.1, 0.45, 0.55])
     # The smallest losses are far from zero, yet about as crowded as the middle ones.
     abrupt = len(values) >= 100 and tenth - least < min(least, 1.25 * (upper - lower))
-    if abrupt and losses.truncation is None and lowest_possible == 0:
+    if abrupt and losses.truncation is None and not 0 < lowest_possible <= least:
         found.append(
             f"The losses start abruptly at {least:.10g}. If smaller ones were not recorded, give "
             "truncation; without it the fit is biased."

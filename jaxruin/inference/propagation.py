@@ -1,5 +1,6 @@
 """The error that estimation leaves in anything computed from a fit."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Literal
 
@@ -7,7 +8,8 @@ import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from ..numerics.precision import as_float
+from ..numerics.entry import AccuracyWarning
+from ..numerics.precision import as_float, epsilon
 from .bootstrap import bootstrap
 from .coordinates import Coordinates, locate
 from .intervals import Interval, Values, natural_scale, normal_quantile, normal_range, warned
@@ -47,7 +49,9 @@ def _delta(fn: Callable[[Any], Array], fit: Fit, level: float, scale: str | None
         except ValueError:  # no such model, or no such quantity in it
             return np.full_like(value, np.nan)
 
-    probes = np.stack([probe(sign * quantile * axis) for axis in axes for sign in (-1, 1)])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # a probe needs no digits
+        probes = np.stack([probe(sign * quantile * axis) for axis in axes for sign in (-1, 1)])
     natural = natural_scale(np.append(probes, value))
     if scale and _METHODS.index(scale) > _METHODS.index(natural_scale(value)):
         raise ValueError(
@@ -57,7 +61,8 @@ def _delta(fn: Callable[[Any], Array], fit: Fit, level: float, scale: str | None
     low, high = normal_range(value, quantile * error, scale or natural)
     with np.errstate(invalid="ignore"):
         steady = np.isclose(probes, value, rtol=1e-6, atol=0.0).all(axis=0)
-    smooth = np.isfinite(probes).all(axis=0) & np.isfinite(value + error) & (error > 0)
+    smooth = np.isfinite(probes).all(axis=0) & np.isfinite(value + error)
+    smooth &= error > 1000 * epsilon() * np.abs(value)
     flat = steady & ~smooth
     error = np.where(smooth, error, np.where(flat, 0.0, np.nan))
     low, high = (np.where(smooth, end, np.where(flat, value, np.nan)) for end in (low, high))

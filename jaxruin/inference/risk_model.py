@@ -74,7 +74,7 @@ def fit_model(
     sizes = fit_losses(owner, family, checked)
     intensity, recorded = count / exposure, sizes.recorded
     notes = [] if counts is None else objections(counts)
-    if not np.isfinite(recorded.mean):
+    if np.isinf(recorded.mean):
         infinite = f"fitted {sizes.family} law has an infinite mean"
         if loading is not None:
             raise ValueError(

@@ -1,7 +1,7 @@
 """Maximise a sum over observations, with one compiled search for each family."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import jax
 import jax.numpy as jnp
@@ -13,7 +13,7 @@ from ..numerics.entry import entry
 from ..numerics.parameters import is_valid
 from ..numerics.precision import as_float, by_precision
 from .coordinates import Coordinates
-from .newton import NEWTON, Best
+from .newton import NEWTON, Best, NewtonState
 from .observations import Vector
 
 _CHUNK = 512
@@ -59,7 +59,9 @@ def _sketch(points: Vector, counts: Vector) -> Packed:
 def _with_slope(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
     # Forward mode compiles fastest, and parameters are few.
     def both(point: Array) -> Any:
-        along = lambda axis: jax.jvp(function, (point,), (axis,))  # noqa: E731
+        def along(axis: Array) -> Any:
+            return jax.jvp(function, (point,), (axis,))
+
         return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(point), dtype=point.dtype))
 
     return both
@@ -95,7 +97,8 @@ def climb(
         in_range = jnp.abs(state.best.point).max() < by_precision(150.0, 20.0)
         return (count < steps) & in_range & ~state.finished
 
-    return jax.lax.while_loop(unfinished, advance, (0, start, NEWTON.init(start)))[2].best
+    state = jax.lax.while_loop(unfinished, advance, (0, start, NEWTON.init(start)))[2]
+    return cast(NewtonState, state).best
 
 
 class Summit(NamedTuple):

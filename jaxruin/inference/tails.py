@@ -114,8 +114,9 @@ def empirical_adjustment_coefficient(
 
     At a given `premium` $c$ and `exposure` $T$ its variance is $k(2R) / (T\,k'(R)^2)$. At a given
     `loading` $\eta$ it is $\sum_i (e^{R x_i} - 1 - (1 + \eta) R x_i)^2 / (T\,k'(R))^2$, and no
-    exposure is needed. The interval is symmetric, and cut off at zero. A `FitWarning` says when
-    the tail looks too heavy for $R$ to exist, or for the variance to.
+    exposure is needed, though the interval is then somewhat narrow for unbounded claims. It is
+    symmetric, and cut off at zero. A `FitWarning` says when the tail looks too heavy for $R$ to
+    exist, or for the variance to.
 
     Example:
         >>> losses = [(i + 0.5) / 100 for i in range(100)]
