@@ -46,7 +46,7 @@ def _surely(found: Scaled) -> Array:
 
 def _samples(potential: Potential, width: Scalar) -> Points:
     """Points inside (0, width): evenly spread, and where the scale functions have features."""
-    edges = potential.mesh(potential.layer, far=False, with_atoms=False)
+    edges = potential.mesh(potential.features, far=False, with_atoms=False)
     points = jnp.append(width * as_float(np.arange(1, 128) / 128), edges * 1.001)
     return jnp.where((points > potential.jumps.scale * 1e-6) & (points < width), points, width / 2)
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from .precision import LOG_ZERO, as_float
+from .precision import LOG_ZERO, as_float, by_precision
 from .quadrature import panels_between
 from .scaled import Scaled
 from .table import Edges, Pieces, Table, order_for
@@ -32,11 +32,14 @@ def adaptive_table(
     first = edges[jnp.argmax(edges > edges[0])]
     fractions = as_float(np.arange(_PARTS + 1) / _PARTS)
 
+    def skip(points: Array) -> tuple[Scaled, Array]:
+        return Scaled.exact(jnp.zeros_like(points), LOG_ZERO), as_float(0.0)
+
     def step(state: tuple, count: Array) -> tuple[tuple, tuple[Pieces, Array]]:
         left, right, doubt, level = state
-        splitting = count >= _GIVEN_ROUNDS
         depth = jnp.max(level, where=right > scale / 4, initial=LOG_ZERO) - level
-        worst = jax.lax.top_k(doubt / (1 + jax.nn.relu(depth)) ** 4, splits)[1]
+        needs, worst = jax.lax.top_k(doubt / (1 + jax.nn.relu(depth)) ** 4, splits)
+        splitting = (count >= _GIVEN_ROUNDS) & (needs[0] > by_precision(1e-11, 1e-5))
         cuts = left[worst, None] + (right - left)[worst, None] * fractions
         cuts = cuts.at[:, -1].set(right[worst])
         slots = count * block + jnp.arange(block)
@@ -47,7 +50,8 @@ def adaptive_table(
         doubt = doubt.at[worst].multiply(jnp.where(splitting, 0.0, 1.0))
 
         nodes = panels_between(new_left, new_right, order).nodes
-        values, extra = function(jnp.where(nodes > edges[0], nodes, first).ravel())
+        points = jnp.where(nodes > edges[0], nodes, first).ravel()
+        values, extra = jax.lax.cond(splitting | (count < _GIVEN_ROUNDS), function, skip, points)
         pieces = Pieces.through(Scaled(*(part.reshape(nodes.shape) for part in values)))
         weight = (new_right - new_left) / jnp.maximum(new_right, scale)
         fresh = (new_left, new_right, jnp.nan_to_num(jax.lax.stop_gradient(pieces.error * weight)))

@@ -32,7 +32,7 @@ class Stack:
         source = payoff.source()
         if source is not None:
             self.terms.append(source)
-            self.marks = [source.edges]
+            self.marks = [payoff.edges()]
         if payoff.unit:
             self.terms.append(self._linear_term())
 
@@ -62,7 +62,7 @@ class Stack:
         """(generator - q) V beyond the last barrier, as a table of the distance from zero."""
         floor, barrier, layer = self.pending
         potential, width = self.potential, barrier - floor
-        lean = potential.mesh(potential.layer, far=False, with_atoms=False)
+        lean = potential.mesh(potential.features, far=False, with_atoms=False)
         inside = Table.of(layer, mesh(as_float(0.0), width, lean))
         flat = layer(width[None])
         short = inside.map(lambda _, value: value.minus(flat))

@@ -91,10 +91,9 @@ def integrate_overshoot(
         logs = jnp.where(overshoot.sizes > z, overshoot.logs, LOG_ZERO)
         logs = jnp.append(overshoot.log_density(z, spread), logs)
         weights = jnp.concatenate([rule.weights.ravel(), jnp.zeros(2), 1 + 0 * overshoot.logs])
-        masses = jax.lax.stop_gradient(logs + jnp.log(weights))
-        level = jnp.maximum(jnp.max(masses), LOG_ZERO)
+        level = jax.lax.stop_gradient(jnp.maximum(jnp.max(logs), LOG_ZERO))
         # Where no mass is left, a fast-growing penalty is not asked.
-        alive = (logs > level - deepest - jnp.log(scale)) & (logs > LOG_ZERO / 2)
+        alive = (logs > level - deepest) & (logs > LOG_ZERO / 2)
         y = jnp.where(alive, jnp.append(spread, overshoot.sizes - z), low)
         values = jax.vmap(penalty, (None, 0))(z, y)
         values *= jnp.where(alive, capped_exp(logs - level), 0.0)
@@ -104,7 +103,7 @@ def integrate_overshoot(
         terms, count = values * weights, rule.nodes.size
         remainder, diverges = _far_remainder(values[count : count + 2], high)
         error = jnp.sum(gauss_error(terms[:count].reshape(-1, ORDER)))
-        error += jnp.sum(jnp.abs(terms), where=masses < level - 0.8 * deepest)
+        error += jnp.sum(jnp.abs(terms), where=logs < level - 0.8 * deepest)
         found = Scaled(jnp.sum(terms) + remainder, level, jax.lax.stop_gradient(error))
         return found, infinity + diverges
 

@@ -17,7 +17,7 @@ from ..numerics.parameters import Scalar
 from ..numerics.precision import LOG_ZERO, as_float
 from ..numerics.quadrature import mesh
 from ..numerics.scaled import Scaled, slope_of
-from ..numerics.table import Table, convolve
+from ..numerics.table import Edges, Table, convolve
 from ..scale.potential import Potential, Scales, one
 from ..scale.route import Points, Route
 from .overshoot import Overshoot, integrate_overshoot
@@ -76,6 +76,10 @@ class Payoff:
     def source(self) -> Table | None:
         """The rate at which jumps from each level incur the penalty."""
         return None
+
+    def edges(self) -> Edges:
+        """With the potential's `features`, the points between which g is smooth."""
+        return self.potential.mesh(far=True)
 
     def table(self) -> Table | None:
         """g wherever the potential reaches, unless it is zero."""
@@ -156,7 +160,7 @@ class Penalised(Payoff):
             rates, infinity = integrate_overshoot(capped, overshoot, edges, setting.route.fineness)
         else:
             rates, infinity = source(potential, ceiling is None)
-        self.rates = rates.mended()
+        self.rates, self.integrated = rates.mended(), source is None
         ahead, self.start, diverges = self.rates.above(potential.phi, continued=ceiling is None)
         self.ahead, self.infinity = ahead.mended(), infinity + diverges
 
@@ -182,18 +186,20 @@ class Penalised(Payoff):
     def source(self) -> Table:
         return self.rates
 
+    def edges(self) -> Edges:
+        # A source that is given, such as none at all, need not have the potential's edges.
+        return self.rates.edges if self.integrated else super().edges()
+
     def table(self) -> Table:
         end = self.potential.density.edges[-1]
-        return Table.of(
-            self.value, mesh(as_float(0.0), end, self.rates.edges, self.potential.layer)
-        )
+        return Table.of(self.value, mesh(as_float(0.0), end, self.edges(), self.potential.features))
 
     def tabulated(self) -> "Penalised":
-        potential, edges = self.potential, self.rates.edges
+        potential, edges = self.potential, self.edges()
         if len(edges) > 1024:
             # The convolution smooths the many small kinks away.
             edges = potential.mesh(far=True, with_atoms=False)
-        edges = mesh(as_float(0.0), potential.density.edges[-1], edges, potential.layer)
+        edges = mesh(as_float(0.0), potential.density.edges[-1], edges, potential.features)
         self._steady = Table.of(self._steady, edges)
         return self
 

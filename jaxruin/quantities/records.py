@@ -35,7 +35,7 @@ def _step_density(potential: Potential, parts: Parts, claim_step: Table) -> Tabl
     )
     q = potential.phi * alone.exponent.quotient(potential.phi)
     drifting = Potential(alone, q, potential.top[None], far=True)
-    edges = potential.mesh(drifting.layer, far=True)
+    edges = potential.mesh(drifting.features, far=True)
     # Where it has died away, the perturbation's density is continued as zero.
     kernel = Table.of(
         drifting.density, mesh(edges[0], edges[-1], drifting.density.edges, edges[-1:])
@@ -66,13 +66,13 @@ def _after_ruin(
     """The penalty at record n > 1, from the law of the depth at the record before."""
     assert parts.claims is not None
     claims, jumps = parts.claims, potential.jumps
-    edges = potential.mesh(potential.layer, far=True)
+    edges = potential.mesh(potential.features, far=True)
     claims_tail = Table.of(lambda y: Scaled.from_log(claims._log_tail(y)), edges).mended()
     step = _step_density(potential, parts, _less_discounted(potential, claims_tail))
     overshoot = Overshoot(
         lambda _, y: step(y).log, lambda _: step.edges, jumps.scale, *jnp.zeros((2, 0))
     )
-    lean = potential.mesh(potential.layer, far=True, with_atoms=False)
+    lean = potential.mesh(potential.features, far=True, with_atoms=False)
     worth_from, infinity = integrate_overshoot(
         lambda depth, y: penalty(depth, depth + y), overshoot, lean, potential.route.fineness
     )

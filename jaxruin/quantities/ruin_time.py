@@ -90,7 +90,9 @@ def ruin_time_moment(
         x = potential.finite(points[: len(u)])
         table = potential.ruin_table
         if level is not None:
-            table = Table.of(lambda y: one(1 + 0 * y), potential.mesh(potential.layer, far=False))
+            table = Table.of(
+                lambda y: one(1 + 0 * y), potential.mesh(potential.features, far=False)
+            )
         ruin, drift = table(x), route.exponent.drift
         endless = (level is None) & ((u == jnp.inf) | ((drift > 0) & (model.variance == jnp.inf)))
         for _ in range(n - 1):

@@ -39,10 +39,8 @@ def _from_capital(strategy: Tax, payoff: Payoff, x: Scalar) -> tuple[Scaled, Sca
 
     # The integrand is smooth between the times at which h passes the edges of the tables.
     least = jax.lax.stop_gradient(jnp.minimum(x, potential.jumps.scale)) * by_precision(1e-9, 1e-4)
-    source = payoff.source() if payoff.unit == 0 and hasattr(payoff, "rates") else None
-    marks = potential.mesh(potential.layer, potential.density.edges[-1:], far=True)
-    marks = marks if source is None else jnp.concatenate([source.edges, potential.layer])
-    marks = jnp.append(least, marks)
+    marks = [least[None], payoff.edges(), potential.features, potential.density.edges[-1:]]
+    marks = jnp.concatenate(marks)
     passes = jax.vmap(lambda mark: crossings(lambda rise: (level(rise) - mark)[None], ladder))(
         marks
     )
@@ -85,7 +83,7 @@ def _from_capital(strategy: Tax, payoff: Payoff, x: Scalar) -> tuple[Scaled, Sca
 def _tax(strategy: Tax, make: MakePayoff, route: Route, q: Scalar, u: Points) -> Graded:
     payoff = make(Setting(route, q, u, far=True)).tabulated()
     potential = payoff.potential
-    _ = potential.tilted_w, potential.layer, potential.jumps.kinks, payoff.value(jnp.zeros(1))
+    _ = potential.tilted_w, potential.features, potential.jumps.kinks, payoff.value(jnp.zeros(1))
     x = potential.finite(u)
     nudge = jnp.where(
         potential.at_zero[0] > 0, by_precision(1e-22, 1e-9), by_precision(1e-13, 1e-5)

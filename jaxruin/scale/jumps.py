@@ -165,6 +165,16 @@ class Jumps:
         # Just below, so that a sum ties with no breakpoint and itself lies to its kink's right.
         return jnp.concatenate(sums) * (1 - 64 * epsilon())
 
+    @property
+    def ripples(self) -> Float[Array, " _"]:
+        """Points for the features that sums of many jumps have, beyond those of one jump."""
+        # Nearly constant claims leave ripples at multiples of their size.
+        steps = np.arange(1, 40 * self.fineness * (self.exponent.law is not None)) / 2
+        # Out to 48 decay lengths, a falling exponential may still cross a small constant.
+        lengths = np.arange(1, 24 * self.fineness) * 2
+        points = jnp.append(self.scale * as_float(steps), self.decay_length * as_float(lengths))
+        return points / self.fineness
+
     def mesh(
         self,
         top: Scalar,
@@ -174,7 +184,7 @@ class Jumps:
         floor: ArrayLike = 0.0,
         with_atoms: bool = True,
     ) -> Edges:
-        """Edges that resolve functions built from the jumps up to `top`, and then reach `end`.
+        """Edges that resolve functions of the jump measure up to `top`, and then reach `end`.
 
         They are graded towards zero to far below `least` and the size of a jump, or to `floor`.
         """
@@ -190,14 +200,7 @@ class Jumps:
         fixed = [geometric(low, middle, 28 * self.fineness), geometric(middle, top, count)]
         if end is not top:
             fixed.append(geometric(top, end, by_precision(40, 32) * self.fineness * (1 + many)))
-        if self.exponent.law is not None:
-            # Nearly constant claims leave ripples at multiples of their size.
-            steps = np.arange(1, 40 * self.fineness) / (2 * self.fineness)
-            fixed += [self.scale * as_float(steps), self.landmarks]
-        # Out to 48 decay lengths, a falling exponential may still cross a small constant.
-        fixed.append(
-            self.decay_length * as_float(np.arange(1, 24 * self.fineness) * 2 / self.fineness)
-        )
+        fixed.append(self.landmarks)
         moving = [self.breakpoints if with_atoms else self.kinks, self._sums(), *more]
         return mesh(as_float(0.0), end, jnp.maximum(jnp.concatenate(fixed), low), *moving)
 

@@ -91,15 +91,16 @@ class Potential(Scales):
         return Table.of(self.jumps.tail, self.mesh(far=far)).mended()
 
     @functools.cached_property
-    def layer(self) -> Float[Array, " _"]:
-        """Points across the layer near zero in which a small Brownian part outweighs the rest."""
+    def features(self) -> Float[Array, " _"]:
+        """The further edges that functions of the surplus need."""
         parts = self.exponent.parts
         if parts is None or parts.perturbation is None or parts.diffusivity is None:
-            return jnp.zeros(0)
+            return self.jumps.ripples
+        # Near zero there is a layer in which even a small Brownian part outweighs the rest.
         speed = jnp.abs(parts.premium) + parts.diffusivity * self.phi
         width = jax.lax.stop_gradient(parts.diffusivity / speed)
         width = jnp.where((width > 0) & (width < self.top), width, self.top)
-        return geometric(width / 16, width * 128, 16)
+        return jnp.append(self.jumps.ripples, geometric(width / 16, width * 128, 16))
 
     @functools.cached_property
     def density(self) -> Table:
@@ -112,7 +113,7 @@ class Potential(Scales):
         poisson = exponent.law is not None or exponent.claims is None
         smooth = poisson and exponent.diffusivity is not None
         floor = jnp.minimum(self.least, jumps.smallest) if smooth else 0.0
-        edges = jumps.mesh(self.top, self.least, self.layer, end=end, floor=floor / 4)
+        edges = jumps.mesh(self.top, self.least, self.features, end=end, floor=floor / 4)
         if self.route.fastest is not None:
             low = jnp.minimum(1 / (self.route.fastest + self.phi), self.top / 2)
             steps = jumps.decay_length * as_float(range(4, 48, 4))
