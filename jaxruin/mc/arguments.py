@@ -139,8 +139,8 @@ def _raise_for(owner: str, status: np.ndarray) -> None:
             remedy = "Give a finite horizon or a positive q, or use jaxruin.dividend_value."
         elif owner in ("mc.ruin_probability", "mc.gerber_shiu"):
             remedy = (
-                "Give a finite horizon, or use jaxruin.gerber_shiu. With a drift below zero, method="
-                '"plain" works; with no strategy, so does q=0 as a single number.'
+                "Give a finite horizon, or use jaxruin.gerber_shiu. With a drift below zero, "
+                'method="plain" works; with no strategy, so does q=0 as a constant.'
             )
         raise ValueError(f"{owner}: some paths might never end, and none is cut short. {remedy}")
     if np.any(status == Status.OVERRAN):

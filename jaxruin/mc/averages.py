@@ -62,7 +62,9 @@ def replicates_of(sums: Array, counts: Array) -> Array:
 def _run(
     key: PRNGKeyArray, problem: Problem, settings: Settings, tracking: bool
 ) -> tuple[Average, _Sums, Array]:
-    walker, payoff, log_scale, status, known, answer = plan(problem, settings, tracking)
+    walker, payoff, log_scale, status, known, answer, counts_ruins = plan(
+        problem, settings, tracking
+    )
     layout, valid = Layout.of(settings.paths, settings.devices), frozen(problem).is_valid()
     idle = known | (status != 0) | ~valid
 
@@ -74,7 +76,8 @@ def _run(
         control = (
             sums.control + jnp.where(finished, ending.control, 0) if tracking else sums.control
         )
-        return _Sums(sums.payoff + value, sums.square + frozen(value) ** 2, control, sums.count)
+        square = sums.square if counts_ruins else sums.square + frozen(value) ** 2
+        return _Sums(sums.payoff + value, square, control, sums.count)
 
     def block(key: PRNGKeyArray, quota: Quota) -> tuple[_Sums, Array]:
         noise = Noise.first(key, layout.lanes)
@@ -90,7 +93,7 @@ def _run(
     scale = jnp.where((status == 0) & valid, jnp.where(known, 1.0, jnp.exp(log_scale)), jnp.nan)
     paths, fixed = float(settings.paths), frozen(sums)
     mean, square = fixed.payoff.sum(axis=-1) / paths, fixed.square.sum(axis=-1) / paths
-    value = scale * (mean + answer)
+    square, value = mean if counts_ruins else square, scale * (mean + answer)
     error = scale * jnp.sqrt(jnp.maximum(square - mean**2, 0.0) / (paths - 1))
     error = jnp.maximum(error, 64 * epsilon() * abs(value))
     # A sample that is all zeros, or all ones, says nothing of its own spread.

@@ -61,7 +61,7 @@ def _before_reflection(start: Array, end: Array, depth: Array, share: Array) -> 
 
 
 def _meeting(start: Array, end: Array, variance: Array, noise: Noise) -> Array:
-    """The fraction t of its span at which a bridge meets the edge: t/(1 - t) is inverse Gaussian."""
+    """The fraction t of its span when a bridge meets the edge: t/(1 - t) is inverse Gaussian."""
     end = abs(end) + near_zero() * start
     spread = noise.normal("meeting") ** 2 * variance / (start * end)
     larger = 1 + spread / 2 + jnp.sqrt(spread) * jnp.sqrt(1 + spread / 4)

@@ -38,6 +38,11 @@ def select(flags: ArrayLike, yes: Tree, no: Tree) -> Tree:
     return jax.tree.map(lambda a, b: jnp.where(flags, a, b), yes, no)
 
 
+def select_lanes(flags: Array, yes: Tree, no: Tree) -> Tree:
+    """`select` for paths. What a path does not use is a constant scalar, and costs nothing."""
+    return jax.tree.map(lambda a, b: jnp.where(flags, a, b) if jnp.ndim(b) else b, yes, no)
+
+
 class Layout(NamedTuple):
     """How paths are shared out. Each device runs `rounds` blocks of `lanes` lanes."""
 
@@ -108,7 +113,7 @@ def walk(
         path, done, ending = walker.step(path, noise)
         finished = done & (left > 0)
         left -= finished
-        path = select(done, walker.start(noise).path, path)
+        path = select_lanes(done, walker.start(noise).path, path)
         return path, noise.next(), left, record(tally, ending, finished, left)
 
     def stride(state: tuple) -> tuple:

@@ -44,7 +44,7 @@ class Estimate(eqx.Module):
         level, domain = to_numbers(confidence), between(0, 1)
         domain.condition("confidence", level).enforce("interval")
         z = ndtri((1 + domain(level)) / 2)
-        value, error = self.value, self.error
+        value, error = jnp.asarray(self.value), jnp.asarray(self.error)
         if not self._is_probability:
             return value - z * error, value + z * error
         inside = (value > 0) & (value < 1)

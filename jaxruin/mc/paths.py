@@ -57,7 +57,7 @@ class Ending(NamedTuple):
 
 
 class Roulette(NamedTuple):
-    """A path is dropped, without bias, at this `rate` in time and `slope` in surplus over `level`."""
+    """Paths are dropped, without bias, at a `rate` in time and a `slope` above `level`."""
 
     rate: Scalar
     slope: Scalar
@@ -104,7 +104,9 @@ class Paths:
             jax.tree.map(lambda x: jnp.full(zero.shape, x), self.dynamics.begin()),
         )
         memories = self.rule.begin(u), self.proposal.begin(noise)
-        path = Path(zero, u, state, *memories, *[zero] * 7)
+        used = [self.rule.pays, self.rule.injects, self.rule.pays, self.roulette is not None]
+        totals = [zero if flag else as_float(0.0) for flag in used + [self.tracking] * 3]
+        path = Path(zero, u, state, *memories, *totals)
         if self.tracking:
             unseen = sum(sizes.unseen for sizes in self.sizes if sizes is not None)
             path = path._replace(score=zero + unseen + forbid(self.horizon, self.horizon == 0))
@@ -128,11 +130,12 @@ class Paths:
                 path.rule_memory, as_float(move.top), as_float(move.rise)
             ),
             proposal_memory=self.proposal.remember(fixed.proposal_memory, event, frozen(move)),
-            score=path.score + score,
-            doubt=path.doubt + move.doubt,
         )
         if self.tracking:
-            new = new._replace(control=path.control + self._relevance(fixed, frozen(new)) * score)
+            control = path.control + self._relevance(fixed, frozen(new)) * score
+            new = new._replace(
+                score=path.score + score, doubt=path.doubt + move.doubt, control=control
+            )
         new = self._pay(new, path.time, move.paid, move.injected)
         by_claim = move.arrives & self.dynamics.is_claim(event.kind)
         before = jnp.where(move.arrives, move.surplus, 0.0)
@@ -204,7 +207,8 @@ class Paths:
         net = discount * (as_float(paid) - self.rule.injection_cost * as_float(injected))
         return path._replace(
             dividends=path.dividends + net,
-            injections=path.injections + discount * as_float(injected),
+            injections=path.injections
+            + (discount * as_float(injected) if self.rule.injects else 0),
             earned=path.earned + jnp.exp(self._log_weight(path)) * net,
         )
 
@@ -215,10 +219,12 @@ class Paths:
         sigma, by_claim, jumped = self.dynamics.sigma(path.state), by_claim & ruined, ruined
         if sigma is not None and not self.rule.injects:
             stranded = (surplus == 0) & (sigma > 0) & ~ruined
-            path = path._replace(score=path.score + forbid(surplus, stranded))
+            if self.tracking:
+                path = path._replace(score=path.score + forbid(surplus, stranded))
             ruined |= stranded
         path = self._pay(path._replace(surplus=surplus), path.time, paid, injected)
-        dividends, lost = path.dividends + path.doubt, jnp.isnan(surplus)
+        zero, lost = jnp.zeros_like(surplus), jnp.isnan(surplus)
+        dividends = zero + path.dividends + path.doubt
         outcome = Outcome(
             ruined=ruined,
             by_claim=by_claim,
@@ -226,8 +232,8 @@ class Paths:
             surplus=jnp.where(ruined, jnp.where(jumped, before, 0.0), surplus + path.doubt),
             deficit=jnp.where(ruined, 0.0 - surplus, 0.0),
             dividends=dividends,
-            tax=dividends if self.rule.taxes else jnp.zeros_like(dividends),
-            injections=path.injections,
+            tax=dividends if self.rule.taxes else zero,
+            injections=zero + path.injections,
         )
         ending = Ending(outcome, self._log_weight(path), path.earned + path.doubt, path.control)
         return Step(path, ruined | expired | lost, ending)

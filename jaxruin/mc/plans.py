@@ -20,7 +20,7 @@ from .largest_height import LargestHeight
 from .paths import Ending, Paths, Roulette
 from .proposals import Exponent, Plain, TowardsRuin, tilts_in_closed_form
 from .rules import Rule, rule_of
-from .tangents import frozen
+from .tangents import frozen, moving
 
 Result = TypeVar("Result")
 Method = Literal["plain", "tilted", "ladder", "asmussen-kroese", "storage"] | None
@@ -93,6 +93,8 @@ class Plan(NamedTuple):
     known: ArrayLike = False
     answer: ArrayLike = 0.0
     """The result, if it is `known` without simulating."""
+    counts_ruins: bool = False
+    """Whether each payoff is 0 or 1, and so its own square."""
 
 
 def choose(problem: Problem, settings: Settings, dynamics: AbstractDynamics) -> Method:
@@ -123,7 +125,7 @@ def choose(problem: Problem, settings: Settings, dynamics: AbstractDynamics) -> 
     return settings.method
 
 
-def _payoff(problem: Problem, settings: Settings) -> Callable[[Ending], Array]:
+def _payoff(problem: Problem, settings: Settings, tracking: bool) -> Callable[[Ending], Array]:
     function, q = problem.function, problem.q
 
     def payoff(ending: Ending) -> Array:
@@ -138,7 +140,9 @@ def _payoff(problem: Problem, settings: Settings) -> Callable[[Ending], Array]:
                 ending.log_weight if q is None else ending.log_weight - q * outcome.time
             )
             value *= 1.0 if function is None else function(outcome.surplus, outcome.deficit)
-            value = jnp.where(outcome.ruined, value, 0.0)
+            # A NaN derivative must show even if no path is ruined.
+            unruined = 0.0 * moving(as_float(ending.log_weight)) if tracking else 0.0
+            value = jnp.where(outcome.ruined, value, unruined)
         return jnp.where(jnp.isnan(outcome.surplus), jnp.nan, value.T).T
 
     return payoff
@@ -152,7 +156,7 @@ def ruin_is_certain(dynamics: AbstractDynamics, rule: Rule, u: Scalar) -> Bool[A
 
 
 def _safe_slope(dynamics: LevyDynamics, rule: Rule, u: Scalar) -> Scalar:
-    """Half the rate at which ruin fades with the surplus, or 0 if it does not do so exponentially."""
+    """Half the rate at which ruin fades with the surplus, or 0 if that is not exponential."""
     dynamics, outflow = frozen((dynamics, rule.far_outflow(u)))
     usable = (dynamics.model.tail_rate > 0) & jnp.isfinite(outflow)
     exponent = Exponent(dynamics, jnp.inf, jnp.where(usable, outflow, 0.0))
@@ -161,7 +165,7 @@ def _safe_slope(dynamics: LevyDynamics, rule: Rule, u: Scalar) -> Scalar:
 
 def plan(problem: Problem, settings: Settings, tracking: bool) -> Plan:
     dynamics, rule = problem.parts()
-    method, payoff = choose(problem, settings, dynamics), _payoff(problem, settings)
+    method, payoff = choose(problem, settings, dynamics), _payoff(problem, settings, tracking)
     at_ruin, endless = settings.quantity == "at ruin", problem.horizon == jnp.inf
     q = as_float(0.0) if problem.q is None else frozen(problem.q)
     beyond_reach = (problem.u == jnp.inf) & (not rule.has_ceiling)
@@ -202,6 +206,7 @@ def plan(problem: Problem, settings: Settings, tracking: bool) -> Plan:
         roulette = Roulette(jnp.where(endless, fading, 0.0), slope, level)
         ends |= (q > 0) | (slope > 0)
     numbers = u, problem.horizon, problem.q, frozen(problem.resolution)
-    return finish(
-        Paths(dynamics, rule, proposal, *numbers, roulette, tracking), proposal.log_bound, ends
-    )
+    walker = Paths(dynamics, rule, proposal, *numbers, roulette, tracking)
+    counts = at_ruin and method == "plain" and roulette is None
+    counts &= problem.function is None and problem.q is None
+    return finish(walker, proposal.log_bound, ends)._replace(counts_ruins=counts)

@@ -93,7 +93,7 @@ class _Staircase:
 
 
 class Exponent:
-    """r -> log E exp(-r X_1), where a law with no closed tilt is cut at `reach` past a large claim."""
+    """r -> log E exp(-r X_1). A law with no closed tilt is cut at `reach` plus a large claim."""
 
     def __init__(self, dynamics: LevyDynamics, reach: ArrayLike, outflow: ArrayLike = 0.0) -> None:
         self.dynamics, self.speed = dynamics, dynamics.premium - outflow
@@ -184,7 +184,9 @@ class TowardsRuin(Plain):
 
     def begin(self, noise: Noise) -> _Likelihoods:
         zero = jnp.zeros(noise.lanes)
-        return _Likelihoods(noise.uniform("half") < 0.5 if self.mixes else zero > 0, zero, zero)
+        if not self.mixes:
+            return _Likelihoods(jnp.asarray(False), zero, as_float(0.0))
+        return _Likelihoods(noise.uniform("half") < 0.5, zero, zero)
 
     def _size(
         self, kind: int, forced: Flags, surplus: Lanes, noise: Noise
@@ -226,7 +228,7 @@ class TowardsRuin(Plain):
         tilted, forced = (jnp.where(move.arrives, ratio, 0.0) for ratio in event.log_ratios)
         tilted -= self.r * move.displacement
         tilted -= (self.extra_rate + self.r**2 * self.variance / 2) * move.span
-        forced -= sum(self.forcing) * move.span
+        forced = forced - sum(self.forcing) * move.span if self.mixes else 0.0
         return _Likelihoods(memory.forced, memory.log_tilted + tilted, memory.log_forced + forced)
 
     def log_weight(self, memory: _Likelihoods, toll: ArrayLike) -> ArrayLike:

@@ -10,7 +10,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 from ..models.strategies import AbstractStrategy
 from ..numerics.parameters import FINITE
 from .arguments import MAX_STEPS, as_count, simulation
-from .engine import Layout, Step, collect, select
+from .engine import Layout, Step, collect, select_lanes
 from .noise import Noise
 from .paths import Outcome, Paths
 from .plans import Problem, Status, ruin_is_certain
@@ -60,7 +60,12 @@ def _surpluses(
             (path, stopped, steps, noise), live = carry, moving(carry)
             new: Step = until.step(path, noise)
             over = new.ending.outcome.ruined | jnp.isnan(new.path.surplus)
-            return select(live, new.path, path), stopped | (live & over), steps + live, noise.next()
+            return (
+                select_lanes(live, new.path, path),
+                stopped | (live & over),
+                steps + live,
+                noise.next(),
+            )
 
         carry = jax.lax.while_loop(lambda carry: jnp.any(moving(carry)), step, carry)
         return carry, carry[0].surplus
@@ -103,6 +108,7 @@ def simulate(
     """The `Outcome` of each of `paths` independent paths, which are the last axis of every field.
 
     The arguments are those of `expectation`, which gives means in constant memory, and derivatives.
+    Where a call under `jax.jit` cannot raise its error, the numbers are NaN and the flags void.
 
     Example:
         >>> model = jxr.CramerLundberg(premium=1, intensity=1, claims=jxr.claims.Deterministic(9))

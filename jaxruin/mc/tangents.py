@@ -25,20 +25,22 @@ def frozen(tree: Tree) -> Tree:
     return eqx.combine(jax.lax.stop_gradient(arrays), rest)
 
 
+def _zero(x: Array) -> Array:
+    # Unlike a constant it is batched as x is, which a custom derivative needs under vmap. The
+    # compiler still drops whatever computes x.
+    return jnp.where(False, x, 0.0)
+
+
 @jax.custom_jvp
 def moving(x: Array) -> Array:
     """Zero, with the derivative of `x`."""
-    return jnp.zeros_like(x)
+    return _zero(x)
 
 
 moving.defjvps(lambda tangent, *_: tangent)
 
 
-@jax.custom_jvp
-def _nan_if_moved(x: Array) -> Array:
-    return jnp.zeros_like(x)
-
-
+_nan_if_moved = jax.custom_jvp(_zero)
 _nan_if_moved.defjvps(lambda tangent, *_: jnp.where(tangent == 0, tangent, jnp.nan))
 
 

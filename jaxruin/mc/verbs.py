@@ -63,7 +63,8 @@ def _estimate(
     else:
         found = _pointwise(key, problem, settings)
     probability = is_probability(problem, settings)
-    return Estimate(found.value, frozen(found.error), found.replicates, probability), found.status
+    error, status = frozen((found.error, found.status))
+    return Estimate(found.value, error, found.replicates, probability), status
 
 
 _ENTRIES = {
