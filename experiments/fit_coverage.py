@@ -68,6 +68,12 @@ def ruin(**options: Any) -> tuple:
     return ends(jxr.uncertainty(lambda model: jxr.ruin_probability(model, 20.0), fit, **options))
 
 
+def heavy_ruin() -> tuple:
+    losses = 1 + 1.5 * random.pareto(1.65, random.poisson(2200))
+    fit = jxr.fit_model(laws.Lomax, losses, premium=800.0, exposure=11, truncation=1)
+    return ends(jxr.uncertainty(lambda model: jxr.ruin_probability(model, 2000.0), fit))
+
+
 def coefficient(**price: float) -> tuple:
     # Observing until the 1,000th claim keeps the number of losses, and so the compiled code.
     losses, exposure = random.exponential(size=1000), random.gamma(1000)
@@ -85,3 +91,8 @@ random = np.random.default_rng(1)
 for name, price in {"premium": 1.25, "loading": 0.25}.items():
     trial = functools.partial(coefficient, **{name: price})
     study(f"1,000 exponential losses, {name} {price}", {"empirical R": 0.2}, trial, 1000)
+random = np.random.default_rng(2)
+recorded = laws.Truncated(laws.Lomax(1.65, 0.5), low=1.0)
+danish = jxr.CramerLundberg(premium=800.0, intensity=200.0, claims=recorded)
+psi = {"ruin at 2000": float(jxr.ruin_probability(danish, 2000.0))}
+study("about 2,200 Lomax losses like the Danish; delta method", psi, heavy_ruin, 300)

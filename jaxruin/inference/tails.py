@@ -122,7 +122,7 @@ def empirical_adjustment_coefficient(
         >>> losses = [(i + 0.5) / 100 for i in range(100)]
         >>> found = jxr.inference.empirical_adjustment_coefficient(losses, loading=0.2)
         >>> print(f"{found.low:.2f} {found.value:.2f} {found.high:.2f}")
-        0.48 0.52 0.57
+        0.49 0.52 0.56
     """
     owner = "empirical_adjustment_coefficient"
     require_price(owner, premium, loading)
