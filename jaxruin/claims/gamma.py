@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any
+from typing import Any, cast
 
 import equinox as eqx
 import jax
@@ -56,7 +56,9 @@ def _standard_gamma(key: PRNGKeyArray, a: Scalar, shape: tuple[int, ...]) -> Arr
 @_standard_gamma.defjvp
 def _standard_gamma_slope(shape: tuple[int, ...], primals: Any, tangents: Any) -> Any:
     draws = _standard_gamma(*primals, shape)
-    return draws, tangents[1] * jax.lax.random_gamma_grad(jnp.full(shape, primals[1]), draws)
+    # Its annotation lists a dtype that its decorator supplies.
+    slope = cast(Any, jax.lax.random_gamma_grad)
+    return draws, tangents[1] * slope(jnp.full(shape, primals[1]), draws)
 
 
 def _log_survival_at_small_shape(a: Array, z: Array) -> Array:

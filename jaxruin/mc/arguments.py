@@ -153,3 +153,8 @@ def _raise_for(owner: str, status: np.ndarray) -> None:
             f"{owner}: the tail is so heavy that claims too large for floating point matter. Use "
             "float64, a finite horizon, or jaxruin.ruin_probability."
         )
+    if np.any(status == Status.UNSUITED):
+        raise ValueError(
+            f"{owner}: here ruin comes from many small claims, which the Asmussen-Kroese "
+            "estimator would miss. Leave `method` out."
+        )

@@ -40,7 +40,7 @@ class _Sums(NamedTuple):
     payoff: Array
     square: Array
     control: Array
-    count: Array
+    paths: Array
 
 
 def is_probability(problem: Problem, settings: Settings) -> bool:
@@ -77,7 +77,7 @@ def _run(
             sums.control + jnp.where(finished, ending.control, 0) if tracking else sums.control
         )
         square = sums.square if counts_ruins else sums.square + frozen(value) ** 2
-        return _Sums(sums.payoff + value, square, control, sums.count)
+        return _Sums(sums.payoff + value, square, control, sums.paths)
 
     def block(key: PRNGKeyArray, quota: Quota) -> tuple[_Sums, Array]:
         noise = Noise.first(key, layout.lanes)
@@ -102,7 +102,7 @@ def _run(
     else:
         error = jnp.where(square == 0, jnp.inf, error)
     error = jnp.where(known | (at_once > 0), 0.0, error) + 0 * scale
-    replicates = scale * (replicates_of(_by_group(fixed.payoff), _by_group(fixed.count)) + answer)
+    replicates = scale * (replicates_of(_by_group(fixed.payoff), _by_group(fixed.paths)) + answer)
     return Average(value, error, replicates, as_float(status)), sums, scale
 
 
@@ -137,12 +137,14 @@ def _with_slopes(
         moved = dict(zip(moving, unravel(numbers), strict=True))
         arrays = structure.unflatten(moved.get(*pair) for pair in enumerate(leaves))
         average, sums, scale = _run(key, eqx.combine(arrays, rest), settings, tracking=True)
-        return (sums.payoff, sums.control), (average, sums.count, scale)
+        return (sums.payoff, sums.control), (average, sums.paths, scale)
 
     def along(index: Array) -> tuple[Average, Array]:
         direction = as_float(jnp.arange(len(numbers)) == index)
         _, slopes, (average, counts, scale) = jax.jvp(sums_at, [numbers], [direction], has_aux=True)
-        return average, scale * replicates_of(_controlled(*slopes, counts), _by_group(counts))
+        return average, scale * replicates_of(
+            _controlled(slopes[0], slopes[1], counts), _by_group(counts)
+        )
 
     averages, slopes = in_batches(along, _MOST_DIRECTIONS, jnp.arange(len(numbers)))
     return jax.tree.map(lambda leaf: leaf[0], averages), slopes

@@ -23,11 +23,13 @@ class AbstractDynamics(eqx.Module):
     rates and speeds that are constant between events. Derivatives need nothing further.
     """
 
-    laws: eqx.AbstractVar[tuple[AbstractClaimLaw | None, ...]]
-    """For each kind of event the law of what it takes from the surplus, or None for nothing."""
-
     may_fall: ClassVar[bool] = True
     """Whether `speed` can be negative where `sigma` is zero."""
+
+    @property
+    @abc.abstractmethod
+    def laws(self) -> tuple[AbstractClaimLaw | None, ...]:
+        """For each kind of event the law of what it takes from the surplus, or None for nothing."""
 
     @abc.abstractmethod
     def rates(self, state: Any, time: Array) -> list[Array]:
@@ -96,10 +98,14 @@ class LevyDynamics(AbstractDynamics):
     premium: Scalar
     volatility: Scalar | None
     intensities: tuple[Scalar, ...]
-    laws: tuple[AbstractClaimLaw, ...]
+    sizes: tuple[AbstractClaimLaw, ...]
     claim_kinds: int = eqx.field(static=True)
 
     may_fall: ClassVar[bool] = False
+
+    @property
+    def laws(self) -> tuple[AbstractClaimLaw, ...]:
+        return self.sizes
 
     def rates(self, state: Any, time: Array) -> list[Array]:
         return list(self.intensities)

@@ -71,7 +71,7 @@ class Layout(NamedTuple):
     def quota(self, block: ArrayLike) -> Quota:
         each, extra = divmod(self.paths, self.all_lanes)
         lane = block * self.lanes + jnp.arange(self.lanes)
-        return (each + (lane < extra)).astype(jnp.int32)
+        return jnp.asarray(each + (lane < extra), jnp.int32)
 
     def total(self, key: PRNGKeyArray, run: Callable[[PRNGKeyArray, Quota], Tree]) -> Tree:
         """The sum of `run` over all blocks."""

@@ -1,14 +1,13 @@
 """The Asmussen-Kroese estimator: the last ladder height is made the largest, and made to ruin."""
 
+import math
 from typing import NamedTuple
 
 import jax.numpy as jnp
 
-from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float
-from .dynamics import LevyDynamics
 from .engine import Step
-from .ladder import Heights, ladder_ending
+from .ladder import Ladder, ladder_ending
 from .noise import Cells, Lanes, Noise
 from .paths import Ending
 from .tangents import forbid, frozen, moving
@@ -17,15 +16,19 @@ from .tangents import forbid, frozen, moving
 class _Sum(NamedTuple):
     surplus: Lanes
     largest: Lanes
-    count: Lanes
+    heights: Lanes
     log_weight: Lanes
 
 
 class LargestHeight:
     """With K heights, ruin has K times the chance that the last is the largest and ruins."""
 
-    def __init__(self, dynamics: LevyDynamics, u: Scalar, tracking: bool) -> None:
-        self.heights = heights = Heights(dynamics, u, tracking)
+    def __init__(self, ladder: Ladder, paths: int) -> None:
+        self.heights = heights = ladder.heights
+        u, tracking = ladder.u, ladder.tracking
+        # Rare ruin by many small heights is never seen, and the error would not show it.
+        by_one = ladder.cells.from_here[heights.cell_of(frozen(u))] > (1 - heights.mass) / 4
+        self.suits = by_one | (ladder.log_bound > math.log(100 / paths)) | (u <= 0)
         self.u, self.cells, self.mass = u, Cells(heights.log_masses), heights.mass
         self.unseen = heights.unseen(u) + forbid(u, u == 0) if tracking else as_float(0.0)
         dip = heights.mean_dip
@@ -50,7 +53,7 @@ class LargestHeight:
         ends = jnp.log(cells.from_here[first]) + moving(jnp.log1p(-self.mass))
         log_weight = path.log_weight + of_height + score + jnp.where(last, ends, -jnp.log(mass))
         counts = (y > needed) & (cells.from_here[first] > 0) & (log_weight > -jnp.inf)
-        value = jnp.where(counts, path.count * jnp.exp(log_weight), 0.0) + self.without_heights
+        value = jnp.where(counts, path.heights * jnp.exp(log_weight), 0.0) + self.without_heights
         zero, largest = jnp.zeros_like(y), jnp.where(y > path.largest, y, path.largest)
         ending = Ending(ladder_ending(last, last, zero, zero), 0.0, value, zero)
-        return Step(_Sum(surplus - y, largest, path.count + 1, log_weight), last, ending)
+        return Step(_Sum(surplus - y, largest, path.heights + 1, log_weight), last, ending)

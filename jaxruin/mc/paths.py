@@ -169,7 +169,7 @@ class Paths:
     def _score(self, path: Path, event: Event, move: Move) -> tuple[Lanes, Lanes]:
         """The claim with its derivative, and the score of the whole step."""
         span = jnp.where(jnp.isinf(move.span), 0.0, move.span)
-        score = move.score - moving(self.dynamics.exposure(path.state, path.time, span))
+        score = as_float(move.score) - moving(self.dynamics.exposure(path.state, path.time, span))
         if not self.sizes:
             return event.size, score
         knots = [move.surplus - edge for edge in self.rule.edges]
@@ -197,7 +197,8 @@ class Paths:
 
     def _log_weight(self, path: Path) -> ArrayLike:
         toll = 0.0 if self.roulette is None else path.toll
-        log = self.proposal.log_weight(path.proposal_memory, toll) - self.proposal.log_bound
+        log = as_float(self.proposal.log_weight(path.proposal_memory, toll))
+        log -= self.proposal.log_bound
         return log + path.score if self.tracking else log
 
     def _pay(self, path: Path, time: Lanes, paid: ArrayLike, injected: ArrayLike) -> Path:

@@ -31,6 +31,7 @@ class Status(enum.IntEnum):
     ENDLESS = 1
     OVERRAN = 2
     OUT_OF_RANGE = 3
+    UNSUITED = 4
 
 
 class Problem(eqx.Module):
@@ -176,20 +177,18 @@ def plan(problem: Problem, settings: Settings, tracking: bool) -> Plan:
     is_one = certain & (at_ruin and problem.function is None and problem.q is None)
     known = is_one | (at_ruin & (beyond_reach | rule.injects))
 
-    def finish(
-        walker: Walker, log_scale: ArrayLike, ends: ArrayLike, fits: ArrayLike = True
-    ) -> Plan:
-        status = jnp.where(ends, jnp.where(fits, 0, int(Status.OUT_OF_RANGE)), int(Status.ENDLESS))
+    def finish(walker: Walker, log_scale: ArrayLike, ends: ArrayLike, fault: ArrayLike = 0) -> Plan:
+        status = jnp.where(ends, fault, int(Status.ENDLESS))
         return Plan(walker, payoff, log_scale, jnp.where(known, 0, status), known, as_float(is_one))
 
-    if method == "ladder":
+    if method in ("ladder", "asmussen-kroese"):
         assert isinstance(dynamics, LevyDynamics)
         ladder = Ladder(dynamics, u, tracking, marks=problem.function is not None)
-        return finish(ladder, ladder.log_bound, ~certain | (u < 0), ladder.heights.fits | (u < 0))
-    if method == "asmussen-kroese":
-        assert isinstance(dynamics, LevyDynamics)
-        largest, payoff = LargestHeight(dynamics, u, tracking), lambda end: as_float(end.earned)
-        return finish(largest, 0.0, True, largest.heights.fits | (u < 0))
+        fault = jnp.where(ladder.heights.fits | (u < 0), 0, int(Status.OUT_OF_RANGE))
+        if method == "ladder":
+            return finish(ladder, ladder.log_bound, ~certain | (u < 0), fault)
+        largest, payoff = LargestHeight(ladder, settings.paths), lambda end: as_float(end.earned)
+        return finish(largest, 0.0, True, jnp.where(largest.suits, fault, int(Status.UNSUITED)))
 
     proposal, fading, reaches_ruin = Plain(dynamics), q, False
     if method == "tilted":

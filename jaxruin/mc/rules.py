@@ -87,7 +87,7 @@ class _Bands(Rule):
         self.floors = as_float([0.0]) if floors is None else jnp.append(0.0, floors)
 
     def _band(self, surplus: Lanes) -> Array:
-        return sum((surplus >= floor for floor in self.floors[1:]), jnp.int32(0))
+        return jnp.asarray(sum(surplus >= floor for floor in self.floors[1:]))
 
     def zone(self, surplus: Lanes, memory: Any) -> Zone:
         band = self._band(surplus)

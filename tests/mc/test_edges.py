@@ -140,6 +140,11 @@ def test_heavy_tails_that_might_never_end_are_refused():
         ultimate(book(claims.Lomax(1.005, 0.005)), 1.0)
 
 
+def test_asmussen_kroese_is_refused_where_it_would_miss_ruin():
+    with pytest.raises(ValueError, match="many small claims"):
+        mc.ruin_probability(KEY, exponential, 60.0, paths=PATHS, method="asmussen-kroese")
+
+
 class ExponentOnly(jxr.AbstractLevyModel):
     def laplace_exponent(self, s):
         return s + s**2
