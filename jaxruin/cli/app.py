@@ -10,13 +10,17 @@ import jax
 import typer
 
 from .. import AccuracyWarning
+from .cache import CACHE_WARNING, enable_compilation_cache
 from .dividends import dividends
+from .fit import fit
 from .number_lists import NumberListCommand
+from .report import report
 from .ruin import ruin
+from .sensitivity import sensitivity
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-app.command(cls=NumberListCommand)(ruin)
-app.command(cls=NumberListCommand)(dividends)
+for command in (report, fit, ruin, sensitivity, dividends):
+    app.command(cls=NumberListCommand)(command)
 
 
 def _print_version(requested: bool) -> None:
@@ -39,16 +43,26 @@ def _before_any_command(
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command line and return its exit status."""
-    arguments = sys.argv[1:] if arguments is None else arguments
+    """Run the command line and return its exit status.
+
+    A program that passes `arguments` owns the process, and decides on JAX's cache itself.
+    """
+    if arguments is None:
+        arguments = sys.argv[1:]
+        enable_compilation_cache()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", AccuracyWarning)
+        warnings.filterwarnings("ignore", CACHE_WARNING)
         try:
             status = app(list(arguments) or ["--help"], prog_name="jaxruin", standalone_mode=False)
         except typer.TyperException as error:
             _diagnose("error", error.format_message())
             return error.exit_code
-        except ValueError as error:
+        except OSError as error:
+            place = "" if error.filename is None else f"{error.filename}: "
+            _diagnose("error", f"{place}{error.strerror or error}")
+            return 1
+        except (ValueError, TypeError) as error:
             _diagnose("error", str(error))
             return 1
     for message in dict.fromkeys(str(warning.message) for warning in caught):

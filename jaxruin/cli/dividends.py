@@ -1,21 +1,15 @@
 """`jaxruin dividends`: the best dividend barrier and what it is worth."""
 
 import math
-from dataclasses import asdict
-from typing import Annotated
 
 import jax.numpy as jnp
-import typer
 
 from .. import Barrier, dividend_value, optimal_barrier
-from .book import Book, Capitals, require_between, require_capitals, require_rate, with_book_options
-from .output import JsonFlag, format_amount, print_json, print_table
-from .summary import print_summary, summarise_data, summarise_model
-
-Discount = Annotated[
-    float,
-    typer.Option("--discount", metavar="RATE", help="Continuous yearly discount rate: 0.05 is 5%."),
-]
+from .book import Book, require_rate, with_book_options
+from .options import Capitals, Discount, require_between, require_capitals
+from .output import JsonFlag, format_amount, print_facts, print_json, print_table
+from .progress import progress
+from .summary import book_document, book_facts
 
 
 @with_book_options
@@ -29,16 +23,17 @@ def dividends(
     capitals = require_capitals(capitals)
     require_between("--discount", discount, 0, math.inf)
     require_rate(book, "--discount")
-    data, summary, model = summarise_data(book), summarise_model(book), book.model()
-    level = float(optimal_barrier(model, q=discount))
-    points = jnp.asarray([level, *capitals])
-    at_barrier, *values = dividend_value(model, points, Barrier(level), q=discount).tolist()
+    model = book.model()
+    with progress("Finding the best barrier") as announce:
+        level = float(optimal_barrier(model, q=discount))
+        announce("Valuing its dividends")
+        points = jnp.asarray([level, *capitals])
+        at_barrier, *values = dividend_value(model, points, Barrier(level), q=discount).tolist()
 
     if as_json:
         print_json(
             {
-                "data": None if data is None else asdict(data),
-                "model": asdict(summary),
+                **book_document(book),
                 "discount": discount,
                 "barrier": {"level": level, "value": at_barrier},
                 "dividends": [
@@ -48,7 +43,7 @@ def dividends(
             }
         )
         return
-    print_summary(data, summary)
+    print_facts(book_facts(book))
     print()
     print(f"Best barrier at a discount of {100 * discount:.6g}% a year: {format_amount(level)}")
     print(f"Expected discounted dividends, starting at the barrier: {format_amount(at_barrier)}")

@@ -33,7 +33,7 @@ def parse_law(text: str) -> claims.AbstractClaimLaw:
 
 def _law(call: ast.Call) -> claims.AbstractClaimLaw:
     name = ast.unparse(call.func)
-    law_class = _law_class(name)
+    kind = law_class(name)
     positional = [_argument(node) for node in call.args]
     named = {}
     for keyword in call.keywords:
@@ -41,13 +41,13 @@ def _law(call: ast.Call) -> claims.AbstractClaimLaw:
             raise ValueError(f"{name}: name each parameter once, got {ast.unparse(keyword)!r}")
         named[keyword.arg] = _argument(keyword.value)
     try:
-        return law_class(*positional, **named)
+        return kind(*positional, **named)
     except (TypeError, OverflowError):
-        usage = f"{name}({', '.join(inspect.signature(law_class).parameters)})"
+        usage = f"{name}({', '.join(inspect.signature(kind).parameters)})"
         raise ValueError(f"the arguments of {ast.unparse(call)} do not fit {usage}") from None
 
 
-def _law_class(name: str) -> type:
+def law_class(name: str) -> type:
     classes = law_classes()
     if name in classes:
         return classes[name]

@@ -9,6 +9,8 @@ import typer
 from rich.console import Console
 from rich.table import Table
 
+from ..report.wording import period
+
 JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 
 
@@ -32,7 +34,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for row in rows:
         table.add_row(*row)
     # A fixed width, because fitting a narrow terminal would cut digits off.
-    Console(width=200, markup=False, highlight=False).print(table)
+    Console(width=200, markup=False, highlight=False, emoji=False).print(table)
 
 
 def format_amount(value: float) -> str:
@@ -40,6 +42,11 @@ def format_amount(value: float) -> str:
     if math.isinf(value):
         return "infinite"
     return f"{value:,.0f}" if 1e5 <= abs(value) < 1e18 else f"{value:,.6g}"
+
+
+def within(horizon: float | None) -> str:
+    """Reads " within 5 years", or nothing for ultimate ruin."""
+    return "" if horizon is None else f" within {period(horizon)}"
 
 
 def _finite_or_null(value: Any) -> Any:

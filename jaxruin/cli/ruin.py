@@ -2,16 +2,16 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
-from typing import Annotated
 
 import jax
 import jax.numpy as jnp
-import typer
 
 from .. import checked, required_capital, ruin_probability
-from .book import Book, Capitals, require_between, require_capitals, require_rate, with_book_options
-from .output import JsonFlag, format_amount, print_json, print_table
-from .summary import ModelSummary, print_summary, summarise_data, summarise_model
+from .book import Book, require_horizon, why_ruin_is_certain, with_book_options
+from .options import Capitals, Horizon, Target, require_between, require_capitals
+from .output import JsonFlag, format_amount, print_facts, print_json, print_table, within
+from .progress import progress
+from .summary import book_document, book_facts, summarise_model
 
 
 @dataclass(frozen=True)
@@ -28,16 +28,8 @@ class RuinRow:
 def ruin(
     book: Book,
     capitals: Capitals = None,
-    target: Annotated[
-        float,
-        typer.Option(
-            "--probability", metavar="P", help="Ruin probability to find the capital for."
-        ),
-    ] = 0.005,
-    horizon: Annotated[
-        float | None,
-        typer.Option("--horizon", metavar="YEARS", help="Count ruin only within this time."),
-    ] = None,
+    target: Target = 0.005,
+    horizon: Horizon = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Probability of ruin, for ever or within a horizon, and the capital that meets a target.
@@ -46,15 +38,14 @@ def ruin(
     """
     capitals = require_capitals(capitals)
     require_between("--probability", target, 0, 1)
-    require_between("--horizon", horizon, 0, math.inf)
-    if horizon is not None:
-        require_rate(book, "--horizon")
-    data, model = summarise_data(book), summarise_model(book)
+    require_horizon(book, horizon)
 
-    certain_ruin = _why_ruin_is_certain(model) if horizon is None else None
+    certain_ruin = why_ruin_is_certain(book) if horizon is None else None
     if certain_ruin is None:
-        rows = _ruin_rows(book, model.loading, capitals, horizon)
-        capital_needed = float(required_capital(book.model(), target, horizon=horizon))
+        with progress("Computing ruin probabilities") as announce:
+            rows = _ruin_rows(book, capitals, horizon)
+            announce("Finding the required capital")
+            capital_needed = float(required_capital(book.model(), target, horizon=horizon))
     else:
         rows = [RuinRow(capital, 1.0, 0.0, None) for capital in capitals]
         capital_needed = math.inf
@@ -62,8 +53,7 @@ def ruin(
     if as_json:
         print_json(
             {
-                "data": None if data is None else asdict(data),
-                "model": asdict(model),
+                **book_document(book),
                 "horizon": horizon,
                 "ruin": [asdict(row) for row in rows],
                 "required_capital": {"probability": target, "capital": capital_needed},
@@ -71,21 +61,11 @@ def ruin(
             }
         )
     else:
-        print_summary(data, model)
+        print_facts(book_facts(book))
         _print_results(rows, target, capital_needed, certain_ruin, horizon)
 
 
-def _why_ruin_is_certain(model: ModelSummary) -> str | None:
-    if math.isinf(model.mean_claim):
-        return "the mean claim is infinite, so no premium covers expected claims"
-    if model.loading <= 0:
-        return "the premium does not exceed expected claims"
-    return None
-
-
-def _ruin_rows(
-    book: Book, loading: float, capitals: list[float], horizon: float | None
-) -> list[RuinRow]:
+def _ruin_rows(book: Book, capitals: list[float], horizon: float | None) -> list[RuinRow]:
     if not capitals:
         return []
     points = jnp.asarray(capitals)
@@ -95,8 +75,10 @@ def _ruin_rows(
         model = replace(book, loading=loading, premium=None).model()
         return ruin_probability(model, points, horizon=horizon)
 
-    # Claims of infinite mean have no loading.
-    derivatives = jax.jacfwd(ruin_at)(loading).tolist() if loading > -1 else [None] * len(capitals)
+    # Claims of infinite mean have no loading, and nor has a model without a claim law.
+    loading, derivatives = summarise_model(book).loading, [None] * len(capitals)
+    if loading is not None and loading > -1:
+        derivatives = jax.jacfwd(ruin_at)(loading).tolist()
     columns = (estimate.value.tolist(), estimate.error.tolist(), derivatives)
     return [RuinRow(*fields) for fields in zip(capitals, *columns, strict=True)]
 
@@ -108,16 +90,16 @@ def _print_results(
     certain_ruin: str | None,
     horizon: float | None,
 ) -> None:
-    within = "" if horizon is None else f" within {horizon:g} year{'s' * (horizon != 1)}"
     print()
     if certain_ruin is not None:
         print(f"Ruin is certain at every capital: {certain_ruin}.")
     elif rows:
         print_table(
-            ("Capital", f"Ruin probability{within}", "Error", "d/d loading"), map(_cells, rows)
+            ("Capital", f"Ruin probability{within(horizon)}", "Error", "d/d loading"),
+            map(_cells, rows),
         )
         print()
-    goal = f"a ruin probability of {100 * target:.6g}%{within}"
+    goal = f"a ruin probability of {100 * target:.6g}%{within(horizon)}"
     print(f"Capital for {goal}: {format_amount(capital_needed)}")
 
 

@@ -1,21 +1,15 @@
 """What a command says about its input, ahead of its results."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import asdict, dataclass
+from typing import Any
 
+from .. import Fit
+from ..inference import Distances
+from ..report.wording import short_name
 from .book import Book
-from .output import format_amount, print_facts
-
-
-@dataclass(frozen=True)
-class DataSummary:
-    """What was read from a claims file. The fields are JSON keys."""
-
-    loss_column: str | None
-    claim_count: int
-    exposure_years: float | None
-    exposure_basis: str | None
-    observed_rate: float | None
+from .output import format_amount
+from .source import ClaimsSource
 
 
 @dataclass(frozen=True)
@@ -23,24 +17,17 @@ class ModelSummary:
     """The parameters used, given or implied. The fields are JSON keys."""
 
     claims: str
-    mean_claim: float
-    intensity: float | None
-    loading: float
-    premium: float | None
-    sigma: float
-
-
-def summarise_data(book: Book) -> DataSummary | None:
-    """None for a book that has no file."""
-    history = book.source.history
-    if history is None:
-        return None
-    years, basis = history.exposure or (None, None)
-    return DataSummary(history.loss_column, len(history.losses), years, basis, history.rate)
+    mean_claim: float | None = None
+    intensity: float | None = None
+    loading: float | None = None
+    premium: float | None = None
+    sigma: float | None = None
 
 
 def summarise_model(book: Book) -> ModelSummary:
     """Fill in whichever of the loading and the premium was not given."""
+    if book.source.law is None:
+        return ModelSummary(book.source.name)
     mean_claim = float(book.source.law.mean)
     loading, premium = book.loading, book.premium
     if book.intensity is not None:
@@ -49,36 +36,107 @@ def summarise_model(book: Book) -> ModelSummary:
             premium = (1 + loading) * expected_claims
         elif premium is not None:
             loading = premium / expected_claims - 1
-    return ModelSummary(
-        claims=book.source.name,
-        mean_claim=mean_claim,
-        intensity=book.intensity,
-        loading=math.nan if loading is None else loading,
-        premium=premium,
-        sigma=book.sigma or 0.0,
+    sigma = book.sigma or 0.0
+    return ModelSummary(book.source.name, mean_claim, book.intensity, loading, premium, sigma)
+
+
+def data_document(source: ClaimsSource) -> dict[str, Any] | None:
+    """What was read from a claims file, as JSON."""
+    if source.history is None:
+        return None
+    years, basis = source.history.exposure or (None, None)
+    return {
+        "loss_column": source.history.loss_column,
+        "claim_count": len(source.history),
+        "exposure_years": years,
+        "exposure_basis": basis,
+        "observed_rate": source.history.rate,
+    }
+
+
+def _fit_document(fit: Fit, distances: Distances) -> dict[str, Any]:
+    errors = fit.standard_errors
+    return {
+        "family": fit.family,
+        "converged": fit.converged,
+        "status": fit.status,
+        "parameters": [
+            {"parameter": short_name(name), "value": value, "standard_error": errors[name]}
+            for name, value in fit.estimates.items()
+        ],
+        **{"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic},
+        **distances._asdict(),
+    }
+
+
+def fitting_document(source: ClaimsSource) -> dict[str, Any] | None:
+    """The ranked fits and their assumptions, as JSON."""
+    if source.ranking is None:
+        return None
+    fits, distances, refused = source.ranking
+    return {
+        "truncation": fits[0].truncation,
+        "truncation_assumed": source.truncation_assumed,
+        "limit": fits[0].limit,
+        "families": list(map(_fit_document, fits, distances)),
+        "refused": [{"family": family, "reason": reason} for family, reason in refused],
+    }
+
+
+def book_document(book: Book) -> dict[str, Any]:
+    """The keys with which the JSON of every command on a book starts."""
+    return {"data": data_document(book.source), "model": asdict(summarise_model(book))}
+
+
+def source_facts(source: ClaimsSource) -> dict[str, str]:
+    """The losses and their fit, with the origin of whatever was derived or assumed."""
+    facts, history, fit = {"Claims": source.name}, source.history, source.fit
+    if source.exposure is not None:
+        facts["Exposure"] = f"{source.exposure:.6g} year{'s' * (source.exposure != 1)}"
+    if history is not None:
+        column = "" if history.loss_column is None else f", column {history.loss_column!r}"
+        facts["Claims"] = f"{len(history):,} in {source.name}{column}"
+        if history.exposure is None:
+            facts["Exposure"] = "unknown; no date or year column was recognised"
+        else:
+            facts["Exposure"] += f" ({history.exposure.basis})"
+    if fit is None or source.ranking is None:
+        return facts
+    losses = fit.observations if history is None else history.losses
+    if history is None:
+        facts["Claims"] = f"{len(losses):,} in the fit saved as {source.name}"
+    least, most, mean = map(format_amount, (losses.min(), losses.max(), losses.mean()))
+    facts["Losses"] = f"{least} to {most}, mean {mean}"
+    facts["Truncation"] = "none" if fit.truncation is None else f"{fit.truncation:,.10g}"
+    if source.truncation_assumed:
+        facts["Truncation"] += " (assumed: the smallest loss; --truncation sets it)"
+    facts["Limit"] = "none" if fit.limit is None else f"{fit.limit:,.10g}"
+    tried = len(source.ranking.fits)
+    facts["Fitted law"] = fit.family + f" (the best of {tried} by AIC)" * (tried > 1)
+    return facts
+
+
+def book_facts(book: Book) -> dict[str, str]:
+    """`source_facts`, then the rate and the price."""
+    if book.source.law is None:
+        process = book.model()
+        drift = f"{format_amount(float(process.drift))} a year"
+        return {"Model": f"{type(process).__name__} in {book.source.name}", "Drift": drift}
+    facts, model, observed = (
+        source_facts(book.source),
+        summarise_model(book),
+        book.source.observed_rate,
     )
-
-
-def print_summary(data: DataSummary | None, model: ModelSummary) -> None:
-    """Print the inputs, with the origin of those that were derived."""
-    facts = {"Claims": model.claims}
-    rate = "unknown; ultimate ruin at a given loading does not depend on it"
+    facts["Rate"] = "unknown; ultimate ruin at a given loading does not depend on it"
     if model.intensity is not None:
-        rate = f"{format_amount(model.intensity)} claims a year"
-    if data is not None:
-        column = "" if data.loss_column is None else f", column {data.loss_column!r}"
-        facts["Claims"] = f"{data.claim_count:,} in {model.claims}{column}"
-        facts["Exposure"] = "unknown; no date or year column was recognised"
-        if data.exposure_years is not None:
-            unit = "year" if data.exposure_years == 1 else "years"
-            facts["Exposure"] = f"{data.exposure_years:.6g} {unit} ({data.exposure_basis})"
-        if data.observed_rate is not None and data.observed_rate != model.intensity:
-            rate += f" (given; {format_amount(data.observed_rate)} observed)"
-    facts["Rate"] = rate
-    facts["Mean claim"] = format_amount(model.mean_claim)
-    facts["Loading"] = f"{100 * model.loading:.6g}%"
+        facts["Rate"] = f"{format_amount(model.intensity)} claims a year"
+    if observed is not None and observed != model.intensity:
+        facts["Rate"] += f" (given; {format_amount(observed)} observed)"
+    facts["Mean claim"] = format_amount(float(book.source.law.mean))
+    if model.loading is not None and model.loading > -1:
+        facts["Loading"] = f"{100 * model.loading:.6g}%"
     if model.premium is not None and math.isfinite(model.premium):
         facts["Premium"] = f"{format_amount(model.premium)} a year"
     if model.sigma:
         facts["Sigma"] = format_amount(model.sigma)
-    print_facts(facts)
+    return facts

@@ -1,6 +1,7 @@
 import shlex
 from typing import NamedTuple
 
+import numpy as np
 import pytest
 
 from jaxruin.cli import main
@@ -21,3 +22,24 @@ def run(capsys):
         return Outcome(status, *capsys.readouterr())
 
     return run_command
+
+
+@pytest.fixture
+def claims_file(tmp_path):
+    """Write losses with their years, ten to a year unless the years are given."""
+
+    def write(losses, years=None, name="claims.csv", heading="loss", extra=""):
+        years = 2001 + np.arange(len(losses)) // 10 if years is None else years
+        rows = "".join(f"{year},{loss:.12f}\n" for year, loss in zip(years, losses, strict=True))
+        path = tmp_path / name
+        path.write_text(f"year,{heading}\n{rows}{extra}", encoding="utf-8")
+        return path
+
+    return write
+
+
+@pytest.fixture
+def exponential():
+    """Forty losses spread like exponential ones, with a mean of 2."""
+    losses = -np.log((np.arange(40) + 0.5) / 40)
+    return 2 * losses / losses.mean()

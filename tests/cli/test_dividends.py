@@ -3,7 +3,7 @@ import math
 
 import pytest
 
-EXPONENTIAL = "dividends --claims Exponential(1) --intensity 1 --premium 1.5"
+EXPONENTIAL = "dividends --claims Exponential(1) --intensity 1 --loading 0.5"
 
 
 def test_the_best_barrier_and_its_value(run):
@@ -18,6 +18,7 @@ def test_the_best_barrier_and_its_value(run):
     assert "1% a year: 14.5989" in run(f"{EXPONENTIAL} --discount 0.01 --capital 20").stdout
 
 
+@pytest.mark.exhaustive
 def test_ruin_within_a_horizon_with_a_negative_loading(run):
     command = "ruin --claims Exponential(1) --intensity 1 --premium 0.9 --capital 5 --horizon 30"
     result = json.loads(run(f"{command} --json").stdout)

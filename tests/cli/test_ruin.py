@@ -19,6 +19,7 @@ def column(result, key):
     return [row[key] for row in result["ruin"]]
 
 
+@pytest.mark.exhaustive
 def test_danish_fire_as_text(run):
     status, stdout, stderr = run(DANISH_COMMAND, DANISH)
     assert (status, stderr) == (0, "")
@@ -35,6 +36,7 @@ def test_danish_fire_as_text(run):
         assert expected in stdout
 
 
+@pytest.mark.exhaustive
 def test_danish_fire_as_json(run):
     result = strict_json(run(f"{DANISH_COMMAND} --json", DANISH))
     assert result["data"] == {
@@ -51,6 +53,7 @@ def test_danish_fire_as_json(run):
     assert result["certain_ruin"] is None
 
 
+@pytest.mark.exhaustive
 def test_losses_alone_need_no_rate(run, tmp_path):
     path = tmp_path / "losses.txt"
     np.savetxt(path, np.loadtxt(DANISH, delimiter=",", skiprows=1, usecols=1))
@@ -61,7 +64,9 @@ def test_losses_alone_need_no_rate(run, tmp_path):
     assert "give --exposure" in run("ruin --premium 800", path).stderr
 
 
-@pytest.mark.parametrize("price", ["--loading 0.25", "--premium 7.5"])
+@pytest.mark.parametrize(
+    "price", ["--loading 0.25", pytest.param("--premium 7.5", marks=pytest.mark.exhaustive)]
+)
 def test_exponential_claims_match_the_closed_form(run, price):
     options = "--intensity 3 --capital 0 10 --probability 0.01 --json"
     result = strict_json(run(f"{EXPONENTIAL} {price} {options}"))
@@ -78,6 +83,7 @@ def test_exponential_claims_match_the_closed_form(run, price):
     )
 
 
+@pytest.mark.exhaustive
 def test_a_perturbation_makes_ruin_certain_without_capital(run):
     result = strict_json(
         run(f"{EXPONENTIAL} --loading 0.25 --intensity 3 --sigma 2 --capital 0 10 --json")

@@ -1,0 +1,61 @@
+"""Fit the losses of a claims file as the options ask."""
+
+import math
+import warnings
+from dataclasses import replace
+
+from .. import FitWarning
+from ..inference import rank_families
+from ..inference.counts import count_claims, objections
+from ..report.cautions import ranking_cautions
+from .law_text import law_class
+from .options import require_between
+from .source import ClaimsSource, require_converged
+
+
+def fitted(
+    source: ClaimsSource, families: list[str] | None, truncation: float | None, limit: float | None
+) -> ClaimsSource:
+    """`source` with the best fitted law in place of its losses. A saved model stays as it is."""
+    history = source.history
+    if history is None:
+        if families or truncation is not None or limit is not None:
+            raise ValueError("--family, --truncation and --limit need a file of losses")
+        return _with_cautions(source)
+    classes = [law_class(name) for name in dict.fromkeys(families or [])]
+    least = float(history.losses.min())
+    require_between("--limit", limit, least, math.inf)
+    if truncation is not None and not 0 <= truncation <= least:
+        raise ValueError(
+            f"--truncation must be from 0 to the smallest loss, {least:.10g}, got {truncation:.10g}"
+        )
+    # If smaller losses could have been recorded, assuming otherwise costs almost nothing.
+    # The opposite mistake biases every fit.
+    start = least if truncation is None else truncation
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", FitWarning)
+        ranking = rank_families(history, classes or None, truncation=start, limit=limit)
+    best, *others = ranking.fits
+    require_converged(best)
+    dates = history.years if history.dates is None else history.dates
+    counts = None if dates is None else count_claims(dates, len(history))
+    doubts = (*best.warnings, *([] if counts is None else objections(counts)))
+    # The warnings travel with the fit, so that a saved one repeats them.
+    best = replace(best, counts=counts, warnings=(*source.remarks, *doubts))
+    return _with_cautions(
+        replace(
+            source,
+            law=best.recorded,
+            ranking=ranking._replace(fits=(best, *others)),
+            truncation_assumed=truncation is None,
+            remarks=best.warnings,
+        )
+    )
+
+
+def _with_cautions(source: ClaimsSource) -> ClaimsSource:
+    cautions = () if source.ranking is None else ranking_cautions(source.ranking)
+    source = replace(source, remarks=(*source.remarks, *cautions))
+    for text in source.remarks:
+        warnings.warn(text, FitWarning, stacklevel=1)
+    return source

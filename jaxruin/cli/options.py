@@ -1,0 +1,157 @@
+"""The options that several commands share, and checks of their values."""
+
+import functools
+import inspect
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+_MODEL_PANEL = "Model"
+_FIT_PANEL = "Fitting"
+_FILE_PANEL = "Reading the file"
+
+
+def _option(panel: str, flag: str, metavar: str, description: str) -> object:
+    return typer.Option(flag, metavar=metavar, help=description, rich_help_panel=panel)
+
+
+ClaimsFile = Annotated[
+    Path | None,
+    typer.Argument(metavar="FILE", help="CSV, TSV or Excel file of losses, or a saved model."),
+]
+LawText = Annotated[
+    str | None,
+    _option(_MODEL_PANEL, "--claims", "LAW", "A law in place of FILE: 'Gamma(shape=2, rate=2)'."),
+]
+Intensity = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--intensity", "RATE", "Claims a year; by default, as observed in FILE."),
+]
+Loading = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--loading", "FRACTION", "Margin over expected claims: 0.1 is 10%."),
+]
+Premium = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--premium", "AMOUNT", "Premium a year, in place of --loading."),
+]
+Sigma = Annotated[
+    float | None,
+    _option(_MODEL_PANEL, "--sigma", "AMOUNT", "Yearly volatility of a Brownian perturbation."),
+]
+Capitals = Annotated[
+    list[float] | None,
+    typer.Option("--capital", metavar="AMOUNT...", help="Starting capitals: 100 500 1000."),
+]
+Horizon = Annotated[
+    float | None,
+    typer.Option("--horizon", metavar="YEARS", help="Count ruin only within this time."),
+]
+Target = Annotated[
+    float,
+    typer.Option("--probability", metavar="P", help="Ruin probability to find the capital for."),
+]
+Discount = Annotated[
+    float,
+    typer.Option("--discount", metavar="RATE", help="Continuous yearly discount rate: 0.05 is 5%."),
+]
+Families = Annotated[
+    list[str] | None,
+    _option(
+        _FIT_PANEL, "--family", "NAME", "Fit only this family, such as Lomax; may be repeated."
+    ),
+]
+Truncation = Annotated[
+    float | None,
+    _option(
+        _FIT_PANEL,
+        "--truncation",
+        "AMOUNT",
+        "Size below which losses were not recorded; by default the smallest loss, 0 for none.",
+    ),
+]
+Limit = Annotated[
+    float | None, _option(_FIT_PANEL, "--limit", "AMOUNT", "The most that one claim can cost.")
+]
+LossColumn = Annotated[
+    str | None, _option(_FILE_PANEL, "--loss-column", "NAME", "The column of losses.")
+]
+DateColumn = Annotated[
+    str | None, _option(_FILE_PANEL, "--date-column", "NAME", "The column of dates or years.")
+]
+ExposureYears = Annotated[
+    float | None,
+    _option(_FILE_PANEL, "--exposure", "YEARS", "Years observed; by default, from the dates."),
+]
+DecimalMark = Annotated[
+    str | None,
+    _option(_FILE_PANEL, "--decimal", "MARK", "'.' or ',', where 1,234 could be read both ways."),
+]
+DateOrder = Annotated[
+    str | None,
+    _option(_FILE_PANEL, "--date-order", "ORDER", "dmy, mdy or ymd, for dates like 03/04/2020."),
+]
+Sheet = Annotated[str | None, _option(_FILE_PANEL, "--sheet", "NAME", "The worksheet to read.")]
+SkipInvalid = Annotated[
+    bool,
+    typer.Option(
+        "--skip-invalid",
+        help="Leave out and list rows without a positive loss.",
+        rich_help_panel=_FILE_PANEL,
+    ),
+]
+# By the keyword of `read_claims` that each one sets.
+READING_OPTIONS = {
+    "loss_column": (LossColumn, None),
+    "date_column": (DateColumn, None),
+    "sheet": (Sheet, None),
+    "decimal": (DecimalMark, None),
+    "date_order": (DateOrder, None),
+    "exposure": (ExposureYears, None),
+    "skip_invalid": (SkipInvalid, False),
+}
+BOOK_OPTIONS = {
+    "file": (ClaimsFile, None),
+    "law_text": (LawText, None),
+    "intensity": (Intensity, None),
+    "loading": (Loading, None),
+    "premium": (Premium, None),
+    "sigma": (Sigma, None),
+}
+Command = Callable[..., None]
+
+
+def with_options(command: Command, call: Command, added: dict[str, tuple[Any, Any]]) -> Command:
+    """`call`, which Typer sees as `command` with `added` in place of `book` and `**reading`."""
+    keyword = inspect.Parameter.KEYWORD_ONLY
+    own = [
+        item.replace(kind=keyword)
+        for item in inspect.signature(command).parameters.values()
+        if item.name not in ("book", "reading")
+    ]
+    own += [
+        inspect.Parameter(name, keyword, default=default, annotation=kind)
+        for name, (kind, default) in added.items()
+    ]
+    wrapped = functools.wraps(command)(call)
+    # Typer finds a command's options in these two attributes.
+    vars(wrapped)["__signature__"] = inspect.Signature(own)
+    wrapped.__annotations__ = {item.name: item.annotation for item in own}
+    return wrapped
+
+
+def require_capitals(capitals: list[float] | None) -> list[float]:
+    for capital in capitals or []:
+        if not 0 <= capital < math.inf:
+            raise ValueError(f"--capital must be finite and not negative, got {capital:g}")
+    return capitals or []
+
+
+def require_between(flag: str, value: float | None, low: float, high: float) -> None:
+    """Raise unless the option is absent or lies strictly between the bounds."""
+    if value is not None and not low < value < high:
+        upper = "finite" if high == math.inf else f"below {high:g}"
+        raise ValueError(f"{flag} must be above {low:g} and {upper}, got {value:g}")

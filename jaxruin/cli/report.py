@@ -1,0 +1,120 @@
+"""`jaxruin report`: one self-contained HTML page on a book of claims."""
+
+import math
+import os
+import warnings
+from dataclasses import replace
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ..data.saving import _replace as write_atomically
+from ..report.cautions import cautions
+from ..report.curves import RuinCurve
+from ..report.findings import Findings, Study, investigate
+from ..report.parameters import fit_of_model
+from ..report.wording import amount, percent, period, short_name
+from .book import Book, require_rate, with_book_options
+from .destination import require_writable
+from .fitting import fitted
+from .options import Discount, Families, Limit, Target, Truncation, require_between
+from .output import JsonFlag, print_facts, print_json, print_table
+from .progress import progress
+from .summary import book_document, book_facts, fitting_document
+
+
+@with_book_options
+def report(
+    book: Book,
+    output: Annotated[
+        Path | None,
+        typer.Option("--output", metavar="PATH", help="The page to write; needed unless --json."),
+    ] = None,
+    target: Target = 0.005,
+    discount: Discount = 0.05,
+    as_json: JsonFlag = False,
+    families: Families = None,
+    truncation: Truncation = None,
+    limit: Limit = None,
+) -> None:
+    """Fit the losses, and write a page on ruin, required capital, sensitivities and dividends.
+
+    Example: jaxruin report claims.csv --loading 0.15 --output report.html
+    """
+    if output is None and not as_json:
+        raise ValueError("give --output, such as --output report.html, or --json")
+    output = output and require_writable(output, book.source)
+    # Below this, far tails lose the digits that the intervals are made of.
+    require_between("--probability", target, 1e-7, 0.9)
+    require_between("--discount", discount, 0, math.inf)
+    require_rate(book, "the report")
+    with progress("Fitting claim laws") as announce:
+        book = replace(book, source=fitted(book.source, families, truncation, limit))
+        study = study_of(book, target, discount)
+        found = investigate(study, announce)
+        remarks = [*cautions(study, found), *found.warnings, *book.source.remarks]
+        if output is not None:
+            announce("Drawing the page")
+            write_atomically(output, page_of(book, study, found, remarks).encode(errors="replace"))
+    for text in remarks:
+        warnings.warn(text, stacklevel=1)
+
+    if as_json:
+        print_json(_document(book, study, found) | {"warnings": remarks})
+        return
+    print_facts(book_facts(book))
+    if found.curves:
+        print()
+        headings = ("Horizon", f"Capital for {percent(target, 6)}", "95% interval")
+        print_table(headings, map(_cells, found.curves))
+    print(f"\nWrote {output}")
+
+
+def study_of(book: Book, target: float, discount: float) -> Study:
+    source = book.source
+    if not book.has_premium:
+        return Study(None, source.ranking, None, target, discount)
+    model = book.model()
+    # A rate that was given has no sampling error.
+    exposure = source.exposure if book.intensity == source.observed_rate else None
+    fit = source.fit and fit_of_model(source.fit, model, exposure)
+    return Study(model, source.ranking, fit, target, discount)
+
+
+def page_of(book: Book, study: Study, found: Findings, remarks: list[str]) -> str:
+    # Matplotlib takes a second to import, which the other commands are spared.
+    from ..report.page import Preface, render
+
+    # The page is handed on, so it names the file without its folders.
+    path, history = book.source.name, book.source.history
+    name = os.path.basename(path)
+    facts = {label: text.replace(path, name) for label, text in book_facts(book).items()}
+    notes = [text.replace(path, name) for text in remarks]
+    return render(Preface(name, facts, notes, history.skipped if history else ()), study, found)
+
+
+def _cells(curve: RuinCurve) -> tuple[str, ...]:
+    ends = [amount(end, 2) for end in curve.interval or ()]
+    return period(curve.horizon), amount(curve.required), " to ".join(ends) or "none"
+
+
+def _document(book: Book, study: Study, found: Findings) -> dict[str, Any]:
+    def capital(curve: RuinCurve) -> dict[str, Any]:
+        low, high = curve.interval or (None, None)
+        shares = {short_name(name): share for name, share in (curve.elasticities or {}).items()}
+        ranged = {"capital": curve.required, "low": low, "high": high}
+        return {"horizon": curve.horizon, **ranged, "elasticities": shares}
+
+    barrier = found.barrier and {"level": found.barrier.best, "value": found.barrier.worth}
+    return {
+        **book_document(book),
+        "fitting": fitting_document(book.source),
+        "probability": study.probability,
+        "held_fixed": study.held_fixed,
+        "capitals": list(map(capital, found.curves)),
+        "laws": [alternative._asdict() for alternative in found.alternatives],
+        "discount": study.discount,
+        "barrier": barrier,
+        "cross_check": [check._asdict() for check in found.checks],
+    }

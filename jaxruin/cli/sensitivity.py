@@ -1,0 +1,101 @@
+"""`jaxruin sensitivity`: the derivative of the ruin probability in every parameter."""
+
+from dataclasses import replace
+from typing import Annotated, Any
+
+import jax.numpy as jnp
+import typer
+
+from .. import ruin_probability, sensitivities
+from ..report.parameters import fit_of_model, studied_parameters
+from ..report.wording import short_name
+from .book import Book, require_horizon, why_ruin_is_certain, with_book_options
+from .fitting import fitted
+from .options import Families, Horizon, Limit, Truncation, require_capitals
+from .output import JsonFlag, format_amount, print_facts, print_json, print_table, within
+from .progress import progress
+from .summary import book_document, book_facts, fitting_document
+
+
+@with_book_options
+def sensitivity(
+    book: Book,
+    capitals: Annotated[
+        list[float],
+        typer.Option("--capital", metavar="AMOUNT...", help="One or more starting capitals."),
+    ],
+    horizon: Horizon = None,
+    as_json: JsonFlag = False,
+    families: Families = None,
+    truncation: Truncation = None,
+    limit: Limit = None,
+) -> None:
+    """How the ruin probability moves with each parameter. A claims file is fitted first.
+
+    Example: jaxruin sensitivity claims.csv --loading 0.15 --capital 500 --horizon 1
+    """
+    require_capitals(capitals)
+    require_horizon(book, horizon)
+    with progress("Fitting claim laws") as announce:
+        book = replace(book, source=fitted(book.source, families, truncation, limit))
+        announce("Differentiating the ruin probability")
+        certain_ruin = why_ruin_is_certain(book) if horizon is None else None
+        results = [{"capital": u, "probability": 1.0, "parameters": []} for u in capitals]
+        results = results if certain_ruin else _results(book, capitals, horizon)
+
+    if as_json:
+        print_json(
+            {
+                **book_document(book),
+                "fitting": fitting_document(book.source),
+                "horizon": horizon,
+                "sensitivities": results,
+                "certain_ruin": certain_ruin,
+                "warnings": list(book.source.remarks),
+            }
+        )
+        return
+    print_facts(book_facts(book))
+    if certain_ruin is not None:
+        print(f"\nRuin is certain at every capital: {certain_ruin}.")
+        return
+    for result in results:
+        start = format_amount(result["capital"])
+        print(f"\nRuin probability{within(horizon)} from {start}: {result['probability']:#.6g}")
+        headings = ("Parameter", "Value", "Derivative", "Elasticity")
+        print_table(headings, map(_cells, result["parameters"]))
+    print("\nElasticity: the % change in the probability for 1% more, with the other rows fixed.")
+
+
+def _results(book: Book, capitals: list[float], horizon: float | None) -> list[dict[str, Any]]:
+    model, fit, points = book.model(), book.source.fit, jnp.asarray(capitals)
+    names = studied_parameters(model, fit and fit_of_model(fit, model, None))
+    if book.intensity is None and book.source.law is not None:
+        names.remove("intensity")
+    # Unlike its traced copy, this call warns of a doubtful value.
+    probabilities = ruin_probability(model, points, horizon=horizon).tolist()
+    table = sensitivities(lambda moved: ruin_probability(moved, points, horizon=horizon), model)
+    values = dict(zip(table.parameters, table.estimates.tolist(), strict=True))
+    return [
+        {
+            "capital": capital,
+            "probability": probabilities[index],
+            "parameters": [
+                {
+                    "parameter": short_name(name),
+                    "value": values[name],
+                    "derivative": float(table[name].derivative[index]),
+                    "elasticity": float(table[name].elasticity[index]),
+                }
+                for name in names
+            ],
+        }
+        for index, capital in enumerate(capitals)
+    ]
+
+
+def _cells(row: dict[str, Any]) -> tuple[str, ...]:
+    # An elasticity this small is rounding, as for the rate at a fixed loading.
+    slopes = (0, 0) if abs(row["elasticity"]) < 1e-9 < abs(row["value"]) else None
+    derivative, elasticity = slopes or (row["derivative"], row["elasticity"])
+    return row["parameter"], format_amount(row["value"]), f"{derivative:.5g}", f"{elasticity:.4g}"

@@ -1,0 +1,130 @@
+"""Where a command's claims come from: a claims file, a saved model, or a law written out."""
+
+import warnings
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from .. import AbstractLevyModel, CramerLundberg, Fit, FitWarning, load, save
+from ..claims import AbstractClaimLaw, Empirical
+from ..data import ClaimsHistory, options_as_flags, read_claims
+from ..inference import Ranking, goodness_of_fit
+from .law_text import parse_law
+from .options import READING_OPTIONS
+
+
+@dataclass(frozen=True, eq=False)
+class ClaimsSource:
+    """A claim law and what is known of its origin.
+
+    `law` is None only for a saved `model` that is not a `CramerLundberg` one. If it was fitted,
+    it is the first of `ranking`. `exposure` is the time in which the losses were observed.
+    """
+
+    name: str
+    law: AbstractClaimLaw | None
+    history: ClaimsHistory | None = None
+    model: AbstractLevyModel | None = None
+    ranking: Ranking | None = None
+    exposure: float | None = None
+    truncation_assumed: bool = False
+    remarks: tuple[str, ...] = ()
+
+    @property
+    def fit(self) -> Fit | None:
+        return None if self.ranking is None else self.ranking.fits[0]
+
+    @property
+    def observed_rate(self) -> float | None:
+        losses = self.history if self.fit is None else self.fit.observations
+        return None if losses is None or self.exposure is None else len(losses) / self.exposure
+
+
+def read_history(file: Path, **reading: Any) -> ClaimsHistory:
+    """`read_claims`, with messages that name flags."""
+    with options_as_flags():
+        return read_claims(file, **reading)
+
+
+def load_claims(file: Path | None, law_text: str | None, **reading: Any) -> ClaimsSource:
+    """The empirical law of a claims file, what a saved file holds, or the law that is named."""
+    if law_text is not None and file is not None:
+        raise ValueError(f"give a claims file or --claims, not both; got the file {str(file)!r}")
+    if file is not None and not _is_saved(file):
+        return _from_claims_file(file, reading)
+    if file is None and law_text is None:
+        raise ValueError("give a claims file, a saved model, or a law with --claims")
+    if given := [name for name, value in reading.items() if value is not READING_OPTIONS[name][1]]:
+        flags = ", ".join("--" + name.replace("_", "-") for name in given)
+        raise ValueError(f"the options for reading claims need a file of losses; got {flags}")
+    if law_text is not None:
+        return ClaimsSource(law_text.strip(), parse_law(law_text))
+    return _from_saved(str(file), load(str(file)))
+
+
+def save_fit(path: Path, source: ClaimsSource) -> None:
+    """A fit of claim sizes has no place for the exposure, which later gives the rate."""
+    save(path, {"fit": source.fit, "exposure": source.exposure})
+
+
+def _is_saved(file: Path) -> bool:
+    # Looking into a pipe would use up its start.
+    if file.suffix.lower() == ".json" or not file.is_file():
+        return file.suffix.lower() == ".json"
+    with file.open("rb") as stream:
+        return b"".join(stream.read(64).split()).startswith(b'{"')
+
+
+def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        history = read_history(file, **reading)
+    for warning in caught:
+        warnings.warn(warning.message, stacklevel=1)
+    return ClaimsSource(
+        str(file),
+        Empirical(history.losses),
+        history,
+        exposure=None if history.exposure is None else history.exposure.years,
+        remarks=tuple(str(warning.message) for warning in caught),
+    )
+
+
+def _from_saved(name: str, value: Any) -> ClaimsSource:
+    match value:
+        case {"fit": Fit(period=None) as fit, "exposure": None}:
+            return _from_fit(name, fit, None)
+        case {"fit": Fit(period=None) as fit, "exposure": float() | int() as years} if years > 0:
+            return _from_fit(name, fit, years)
+        case Fit(period=None):
+            return _from_fit(name, value, value.exposure)
+        case Fit():
+            require_converged(value)
+            return _from_saved(name, value.model)
+        case CramerLundberg():
+            return ClaimsSource(name, value.claims, model=value)
+        case AbstractLevyModel():
+            return ClaimsSource(name, None, model=value)
+        case AbstractClaimLaw():
+            return ClaimsSource(name, value)
+    raise ValueError(f"{name} holds a {type(value).__name__}; give a saved model, claim law or fit")
+
+
+def _from_fit(name: str, fit: Fit, exposure: float | None) -> ClaimsSource:
+    require_converged(fit)
+    for text in fit.warnings:
+        warnings.warn(text, FitWarning, stacklevel=1)
+    return ClaimsSource(
+        name,
+        fit.recorded,
+        model=None if fit.exposure is None else fit.model,
+        ranking=Ranking((fit,), (goodness_of_fit(fit),), ()),
+        exposure=exposure,
+        remarks=fit.warnings,
+    )
+
+
+def require_converged(fit: Fit) -> None:
+    if not fit.converged:
+        reason = fit.status.split(". ")[0]
+        raise ValueError(f"the {fit.family} fit cannot be used. {reason}. Try another --family.")

@@ -1,0 +1,28 @@
+"""The value of dividends against the barrier above which they are paid."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..control.levels import optimal_barrier
+from ..models.base import AbstractLevyModel
+from ..models.strategies import Barrier
+from ..quantities.dividends import dividend_value
+from .curves import typical_loss
+from .tracing import Values
+
+
+class BarrierCurve(NamedTuple):
+    """Values from one starting capital, which is the `best` level; there the value is `worth`."""
+
+    levels: Values
+    values: Values
+    best: float
+    worth: float
+
+
+def barrier_curve(model: AbstractLevyModel, discount: float) -> BarrierCurve:
+    best = float(optimal_barrier(model, q=discount))
+    levels = np.arange(25) / 8 * (best or 2 * typical_loss(model))
+    values = np.array([dividend_value(model, best, Barrier(b), q=discount) for b in levels])
+    return BarrierCurve(levels, values, best, float(values[8 if best else 0]))

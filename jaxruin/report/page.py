@@ -1,0 +1,95 @@
+"""The report as one HTML page, with its charts inline."""
+
+import io
+import math
+import re
+from collections.abc import Callable, Sequence
+from importlib.metadata import version
+from typing import Any, NamedTuple
+
+import jinja2
+import matplotlib.style
+from markupsafe import Markup
+from matplotlib.figure import Figure
+
+from ..data.history import SkippedRow
+from . import drawing, simulation, wording
+from .findings import Findings, Study
+
+# Colours that stay apart for readers with colour blindness.
+_COLOURS = ["0072b2", "e69f00", "009e73", "b0306a"]
+_STYLE = {
+    "axes.axisbelow": True,
+    "axes.edgecolor": "0.6",
+    "axes.grid": True,
+    "axes.prop_cycle": f"cycler(color={_COLOURS})",
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "font.size": 9,
+    "grid.color": "0.92",
+    "legend.frameon": False,
+    "svg.fonttype": "none",
+}
+_HALF, _FULL = 4.5, 9.2
+
+
+class Preface(NamedTuple):
+    """What the command knows of its input. All of it is escaped on the page."""
+
+    name: str
+    facts: dict[str, str]
+    warnings: Sequence[str]
+    skipped: Sequence[SkippedRow]
+
+
+def _svg(name: str, size: tuple[float, float], draw: Callable[..., None], *data: Any) -> Markup:
+    # The salt keeps the identifiers of one chart from those of the next, and the same in every run.
+    with matplotlib.style.context(["default", _STYLE, {"svg.hashsalt": name}]):
+        figure, text = Figure(figsize=size, layout="constrained"), io.StringIO()
+        draw(figure.subplots(), *data)
+        unsigned = dict.fromkeys(("Creator", "Date", "Format", "Type"))
+        figure.savefig(text, format="svg", metadata=unsigned)
+    drawn = re.sub(r'<g id="[^"]*"', "<g", text.getvalue().partition("<svg")[2])
+    # Matplotlib has escaped the labels.
+    return Markup(f'<svg role="img" aria-label="{name}"{drawn}')
+
+
+def _charts(study: Study, found: Findings) -> dict[str, Markup]:
+    counts = None if study.ranking is None else study.ranking.fits[0].counts
+    bars = {wording.period(c.horizon): c.elasticities for c in found.curves if c.elasticities}
+    rows = max(map(len, bars.values()), default=0)
+    change = "% change in the required capital for 1% more of the parameter"
+    plans = {
+        "Claim counts": ((_HALF, 2.8), drawing.draw_counts, counts),
+        "Quantiles": ((_HALF, 3.3), drawing.draw_quantiles, found.quantiles),
+        "Tails": ((_HALF, 3.3), drawing.draw_tails, found.tails),
+        "Ruin": ((_FULL, 3.7), drawing.draw_ruin, found.curves, study.probability),
+        "Sensitivity": ((_FULL, 0.8 + 0.58 * rows), drawing.draw_elasticities, bars, change),
+        "Dividends": ((_HALF, 3.1), drawing.draw_barrier, found.barrier),
+        "Paths": ((_HALF, 3.1), drawing.draw_paths, found.paths),
+    }
+    return {name: _svg(name, *plan) for name, plan in plans.items() if plan[2]}
+
+
+def render(preface: Preface, study: Study, found: Findings) -> str:
+    """The page. It loads nothing and runs no script."""
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader("jaxruin.report"),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    for function in (wording.amount, wording.percent, wording.period, wording.short_name):
+        environment.filters[function.__name__] = function
+    return environment.get_template("report.html").render(
+        preface=preface,
+        study=study,
+        found=found,
+        charts=_charts(study, found),
+        best=None if study.ranking is None else study.ranking.fits[0],
+        held=study.held_fixed,
+        simulation=simulation,
+        infinity=math.inf,
+        version=version("jaxruin"),
+    )
