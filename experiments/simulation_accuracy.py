@@ -1,4 +1,4 @@
-"""Measure simulation against the deterministic verbs: bias, rare events, gradients and memory."""
+"""Measure simulation against the deterministic verbs: bias, rare events, coverage, gradients."""
 
 import resource
 import sys
@@ -69,6 +69,21 @@ def gradients() -> str:
     return report.table(["Derivative in", "Exact", "Difference", "Standard error"], rows)
 
 
+def coverage() -> str:
+    cases = {
+        "ultimate ruin with Lomax claims": "lomax ladder",
+        "ruin by a horizon with lognormal claims": "lognormal horizon",
+        "barrier dividends": "exponential barrier",
+    }
+    shares = []
+    for label, name in cases.items():
+        case, expected = CASES[name], EXPECTED[name][0]
+        runs = [case.simulated(case.parameters, seed, paths=1000) for seed in range(600)]
+        low, high = jax.tree.map(lambda *leaves: np.stack(leaves), *runs).interval()
+        shares.append(f"{np.mean((low <= expected) & (expected <= high)):.1%} for {label}")
+    return f"Over 600 keys of 1,000 paths, 95% intervals covered {', '.join(shares)}."
+
+
 def memory() -> str:
     model = jxr.CramerLundberg(premium=1.2, intensity=1.0, claims=jxr.claims.Exponential(1.0))
 
@@ -88,7 +103,7 @@ def memory() -> str:
 def main() -> None:
     write = report.asked_to_write(__doc__)
     # Memory comes first, before anything else has raised the peak.
-    for section in (memory, rare, gradients, bias):
+    for section in (memory, rare, coverage, gradients, bias):
         text = section()
         print(text, end="\n\n", flush=True)
         if write:

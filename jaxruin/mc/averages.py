@@ -96,8 +96,9 @@ def _run(
     square, value = mean if counts_ruins else square, scale * (mean + answer)
     error = scale * jnp.sqrt(jnp.maximum(square - mean**2, 0.0) / (paths - 1))
     error = jnp.maximum(error, 64 * epsilon() * abs(value))
-    # A sample that is all zeros, or all ones, says nothing of its own spread.
+    # A sample that is all zeros, all ones, or ruled by a few weights says little of its own spread.
     if is_probability(problem, settings):
+        error = jnp.where(error > 0.3 * value, jnp.maximum(error, scale / paths), error)
         error = jnp.where((square == 0) | ((value == 1) & (square == mean**2)), 1 / paths, error)
     else:
         error = jnp.where(square == 0, jnp.inf, error)

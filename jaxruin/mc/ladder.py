@@ -118,8 +118,8 @@ class Ladder:
         def log_total(r: Scalar) -> Scalar:
             return jax.nn.logsumexp(heights.log_masses + r * reach) - jnp.log1p(-r * dip)
 
-        found = bracket_root(log_total, 1 / u, 1e-5).low
-        self.r = jnp.where(u > 0, jnp.minimum(found, 0.999 / dip), 0.0)
+        found = bracket_root(log_total, 1 / u, 1e-5).root
+        self.r = jnp.where((u > 0) & (found < jnp.inf), jnp.minimum(found, 0.999 / dip), 0.0)
         self.cells, self.log_bound = Cells(heights.log_masses + self.r * reach), -self.r * u
         self.first_score = self.mean_score = as_float(0.0)
         if tracking:

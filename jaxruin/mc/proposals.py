@@ -93,7 +93,7 @@ class _Staircase:
 
 
 class Exponent:
-    """r -> log E exp(-r X_1). A law with no closed tilt is cut at `reach` plus a large claim."""
+    """Tilts by exp(-r X). A law with no closed tilt is cut at `reach` plus a large claim."""
 
     def __init__(self, dynamics: LevyDynamics, reach: ArrayLike, outflow: ArrayLike = 0.0) -> None:
         self.dynamics, self.speed = dynamics, dynamics.premium - outflow
@@ -101,7 +101,7 @@ class Exponent:
         large, self.limit = [as_float(0.0)], as_float(jnp.inf)
         for law, stair in zip(dynamics.laws, self.stairs, strict=True):
             if stair is None:
-                self.limit = jnp.minimum(self.limit, 0.99 * law.tail_rate)
+                self.limit = jnp.minimum(self.limit, 0.999 * law.tail_rate)
             else:
                 large.append(stair.sizes[stair.cell(3 - law.log_survival(as_float(0.0)))])
         self.cap = reach + jnp.max(jnp.stack(large))
@@ -118,20 +118,24 @@ class Exponent:
             found.append(jnp.where(rate > 0, rate * factor, 0.0))
         return found
 
-    def __call__(self, r: Scalar) -> Scalar:
-        extra = sum(self.rates(r), -self.dynamics.total_rate)
-        return r * (self.dynamics.variance * r / 2 - self.speed) + extra
+    def haste(self, r: Scalar, least_rate: ArrayLike) -> Scalar:
+        """The factor that brings the total rate of events up to `least_rate`."""
+        factor = least_rate / sum(self.rates(r), as_float(0.0))
+        return jnp.where((factor > 1) & (factor < jnp.inf), factor, 1.0)
 
-    def best_tilt(self, pace: ArrayLike, q: ArrayLike) -> Scalar:
-        """The least r at which the exponent is at least q, and its slope at least `pace`."""
+    def best_tilt(self, pace: ArrayLike, q: ArrayLike, least_rate: ArrayLike = 0.0) -> Scalar:
+        """The least r at which the exponent is at least q, and the surplus falls at `pace`."""
+        dynamics = self.dynamics
 
         def excess(r: Scalar) -> Scalar:
-            value, slope = jax.jvp(self, (r,), (jnp.ones_like(r),))
-            return jnp.where(r < self.limit, jnp.minimum((value - q) / r, slope - pace), jnp.inf)
+            total, outgo = jax.jvp(lambda r: sum(self.rates(r), 0 * r), (r,), (jnp.ones_like(r),))
+            quotient = dynamics.variance * r / 2 + (total - dynamics.total_rate - q) / r
+            fall = dynamics.variance * r + self.haste(r, least_rate) * outgo - pace
+            return jnp.where(r < self.limit, jnp.minimum(quotient, fall) - self.speed, jnp.inf)
 
         guess = jnp.minimum(self.dynamics.total_rate / jnp.abs(self.speed), self.limit / 2)
         bracket = bracket_root(excess, guess, 1e-5)
-        return jnp.where(bracket.high < largest() ** 0.45, bracket.low, 0.0)
+        return jnp.where(bracket.high < largest() ** 0.45, bracket.root, 0.0)
 
 
 class _Likelihoods(NamedTuple):
@@ -151,12 +155,16 @@ class TowardsRuin(Plain):
         self.dynamics = dynamics = frozen(dynamics)
         u, horizon, q = frozen((jnp.maximum(u, 0.0), horizon, q))
         self.exponent = exponent = Exponent(dynamics, u)
-        self.mixes = any(exponent.stairs)
-        self.r = r = jnp.where(horizon > 0, exponent.best_tilt(u / horizon, q), 0.0)
-        self.rates, self.variance = exponent.rates(r), dynamics.variance
+        self.intensities, self.mixes = dynamics.intensities, any(exponent.stairs)
+        # Where time is short a tilt alone would make claims huge, yet still too few to be seen.
+        least_rate = jnp.maximum(1 / horizon, q / 8)
+        self.r = r = jnp.where(horizon > 0, exponent.best_tilt(u / horizon, q, least_rate), 0.0)
+        haste, self.variance = exponent.haste(r, least_rate), dynamics.variance
+        self.rates, self.log_haste = [haste * rate for rate in exponent.rates(r)], jnp.log(haste)
         self.extra_rate = sum(self.rates, -dynamics.total_rate)
-        growth = exponent(r) - q
+        growth = r * (self.variance * r / 2 - dynamics.premium) + self.extra_rate - q
         self.log_bound = -r * u + jnp.where((growth > 0) & (horizon < jnp.inf), growth * horizon, 0)
+        self.log_bound -= jnp.where(self.variance > 0, 0.0, self.log_haste)
         # Where the tilt cannot make ruin certain, weights fade at this rate.
         self.fading = q / 4 if self.mixes else jnp.maximum(-growth, 0.0)
         # Whether the change in weight over one step has a third moment.
@@ -198,7 +206,7 @@ class TowardsRuin(Plain):
             size = noise.claim(tilted)
             size = jnp.where(forced, noise.claim(law), size) if self.mixes else size
             return size, self.r * size, jnp.zeros_like(size)
-        rate, extra = self.exponent.dynamics.intensities[kind], self.forcing[kind]
+        rate, extra = self.intensities[kind], self.forcing[kind]
         levels = -law.log_survival(as_float(_FRACTIONS)[:, None] * surplus)
         levels = jnp.where(levels < stair.deepest, levels, 0.0)
         which = noise.choice("fraction", [rate, *(extra * chance for chance in _CHANCES)])
@@ -214,12 +222,12 @@ class TowardsRuin(Plain):
             return super().event(memory, state, time, surplus, noise)
         rates = self.rates
         if self.mixes:
-            own = zip(self.exponent.dynamics.intensities, self.forcing, rates, strict=True)
+            own = zip(self.intensities, self.forcing, rates, strict=True)
             rates = [jnp.where(memory.forced, rate + extra, tilted) for rate, extra, tilted in own]
         kind = noise.choice("kind", rates)
         draws = [self._size(k, memory.forced, surplus, noise) for k in range(len(rates))]
         size, tilted, forced = (pick(kind, options) for options in zip(*draws, strict=True))
-        return Event(noise.wait * (1 / sum(rates)), kind, size, (tilted, forced))
+        return Event(noise.wait * (1 / sum(rates)), kind, size, (tilted + self.log_haste, forced))
 
     def tilt(self, memory: _Likelihoods) -> ArrayLike:
         return jnp.where(memory.forced, 0.0, self.r) if self.mixes else self.r

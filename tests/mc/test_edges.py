@@ -34,6 +34,13 @@ def test_limits_in_capital_and_horizon():
     assert np.all(abs(value[4:] - exact(exponential, u[4:])) < 4 * error[4:])
 
 
+def test_a_very_short_horizon_needs_one_big_claim():
+    u, horizon = np.array([0.0, 0.0, 3.0, 3.0, 10.0, 10.0]), np.array([1e-4, 1e-9] * 3)
+    value, error = mc.ruin_probability(KEY, exponential, u, paths=PATHS, horizon=horizon)
+    assert np.all(abs(value - horizon * np.exp(-u)) < 4 * error)
+    assert np.all(error < 0.2 * value)
+
+
 def test_ruin_is_certain_without_a_positive_drift():
     for premium in (1.0, 0.5):
         assert tuple(ultimate(book(claims.Exponential(1.0), premium), 3.0)) == (1, 0)
