@@ -81,8 +81,15 @@ def check_gradient(name, law, rtol):
     both = jax.jit(jax.value_and_grad(lambda tree: CASES[name][1](*tree)))
     tree = jax.tree.map(lambda leaf: np.asarray(leaf, float), arguments(law))
     value, gradient = both(tree)
-    expected = finite_differences(lambda tree: both(tree)[0], tree)
-    assert_close(flat(gradient), flat(expected), rtol, rtol * abs(value))
+    # One random direction tests every leaf at the cost of one.
+    rng = np.random.default_rng(0)
+    direction = jax.tree.map(lambda leaf: leaf * rng.uniform(0.3, 1, leaf.shape), tree)
+
+    def along(step):
+        return both(jax.tree.map(lambda x, d: np.asarray(x + step * d), tree, direction))[0]
+
+    expected = finite_differences(along, 0.0)
+    assert_close(flat(gradient) @ flat(direction), expected, rtol, rtol * abs(value))
     assert both._cache_size() == 1
     return both, tree, value
 

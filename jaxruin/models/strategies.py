@@ -83,7 +83,8 @@ class Tax(AbstractStrategy):
 
     The rate is a number, or a JAX function of the untaxed running maximum, which starts at the
     capital. Above 1 the taxed surplus falls as the untaxed one rises, and may reach zero without a
-    claim. That is continuous ruin, with no surplus before it and no deficit.
+    claim. That is continuous ruin, with no surplus before it and no deficit. A function that turns
+    negative gives NaN.
 
     Example:
         >>> progressive = jxr.Tax(rate=lambda level: jnp.where(level < 10, 0.1, 0.3))

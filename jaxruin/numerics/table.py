@@ -211,7 +211,10 @@ class Table(NamedTuple):
     def mended(self) -> "Table":
         """Give the first panel the mass of a power law, where the function is singular at zero."""
         value, power, clear = self._power_at(self.first_edge, 2.0)
-        singular = clear & (power < -1e-4) & (power > -1)
+        # A smooth function also falls, but not by the same power over the next octave.
+        steady = jnp.abs(self._power_at(2 * self.first_edge, 2.0)[1] - power) < -power / 4
+        rough = self.pieces.error[jnp.argmax(self.halves > 0)] > by_precision(1e-8, 1e-5)
+        singular = clear & steady & rough & (power > -1)
         mean = value.times(1 / jnp.where(singular, 1 + power, 1.0))
         return self.starting_with(mean, singular)
 

@@ -1,16 +1,15 @@
-"""The worth of a path under a barrier, with or without injections, and under lump sums."""
+"""The worth of a path under a barrier, and under lump sums."""
 
 import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
-from ..models.strategies import Barrier, BarrierWithInjections, LumpSum
+from ..models.strategies import Barrier, LumpSum
 from ..numerics.entry import Graded
 from ..numerics.parameters import Scalar
 from ..numerics.precision import epsilon
 from ..numerics.scaled import Scaled
-from ..scale.potential import Potential, Scales, grade_tabulated, one
+from ..scale.potential import Scales, one
 from ..scale.route import Points, Route
-from .injections import least_injections
 from .payoffs import MakePayoff, Payoff, Setting, worth
 
 
@@ -71,29 +70,3 @@ def _lump_sum(strategy: LumpSum, make: MakePayoff, route: Route, q: Scalar, u: P
     )
     found = values.plus(w.product(gain.over(rise))).pick(slice(-2))
     return payoff.graded(with_payout(found, payoff, u - low - strategy.cost, u >= high), u)
-
-
-def under_injections(route: Route, q: Scalar, u: Points, level: Scalar) -> tuple[Scaled, Scaled]:
-    """The discounted dividends and injections under a barrier that is kept solvent."""
-    x = capped(u, level)
-    potential = Potential(route, q, jnp.append(x, level), far=True)
-    # Z/(q W(level)) for dividends; injections add that times the chance of needing them again.
-    z = potential.ruin(x).plus(potential.w(x).times(potential.killing))
-    paid = z.over(potential.w(level[None]).times(q))
-    injected = least_injections(potential, x).plus(paid.product(potential.ruin(level[None])))
-    paid = paid.where(u >= level, paid.plus(one(u - level)))
-    return paid, injected.where(u < 0, injected.plus(one(-u)))
-
-
-@worth.register
-def _injecting(
-    strategy: BarrierWithInjections, make: MakePayoff, route: Route, q: Scalar, u: Points
-) -> Graded:
-    if make is not Payoff:
-        return route.grade(one(jnp.zeros_like(u)))
-    paid, injected = under_injections(route, q, u, strategy.level)
-    free = (strategy.cost == 0) & jnp.isinf(injected.mantissa)
-    net = grade_tabulated(route, paid.minus(injected.where(free, one(0.0)).times(strategy.cost)))
-    # The difference may pass through zero, so the error is judged against its terms.
-    doubtful = grade_tabulated(route, paid).doubtful | grade_tabulated(route, injected).doubtful
-    return net._replace(doubtful=doubtful)

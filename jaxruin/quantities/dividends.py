@@ -17,10 +17,9 @@ from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar
 from ..numerics.precision import as_float
 from ..scale.methods import Method, route_for
-from ..scale.potential import Potential, grade_tabulated, one
+from ..scale.potential import Potential, one
 from ..scale.route import Points
-from .barrier import under_injections
-from .injections import least_injections
+from .injections import least_injections, under_injections
 from .ladder import parts_of
 from .payoffs import Payoff
 from .strategies import worth_under
@@ -94,7 +93,7 @@ def injection_value(
 
     def graded(u: Points, q: Scalar) -> Graded:
         if strategy is not None:
-            return grade_tabulated(route, under_injections(route, q, u, strategy.level)[1])
+            return under_injections(route, q, u, strategy.level, 0.0, 1.0)
         potential = Potential(route, q, u, far=True)
         found = least_injections(potential, potential.finite(u), paid == "at records")
         found = found.where((u == jnp.inf) & jnp.isfinite(found.mantissa), one(0.0))

@@ -139,15 +139,23 @@ def invert_twice(
     linear = _near_zero_length(jumps, climb, time)
     close = u < linear
     anchor = jnp.minimum(jumps.scale, climb.highest(time) / 8)
+    places = jax.lax.stop_gradient(jnp.where(close, anchor / 16, u))
 
     def in_band(square: Scalar, squares: Points) -> Scaled:
-        top = anchor * jnp.sqrt(square)
-        x = jnp.where(close | (squares == square), top, u)
+        # The band only groups the capitals; the nodes and the tilt follow those that are in it.
+        inside = squares != square
+        highest = jnp.max(places, where=inside, initial=0.0)
+        highest = jnp.where(highest > 0, highest, anchor)
+        top, middle = (
+            1.0371 * highest,
+            (highest + jnp.min(places, where=inside, initial=highest)) / 2,
+        )
+        x = jnp.where(inside & ~close, u, top)
         cap = 1.15 * top + climb.highest(clock.reach * time)
         if barrier is not None:
             cap = 1.2 * jnp.maximum(top, jax.lax.stop_gradient(barrier))
         capped = CappedExponent(jumps, cap)
-        rate, growth = capped.tilt(0.83 * top, time if clock.tilts else 1e6 * time)
+        rate, growth = capped.tilt(middle, time if clock.tilts else 1e6 * time)
         growth *= clock.tilts
         q = growth + as_complex(clock.nodes) / horizon
         phi, converged = capped.phi(q, climb)
@@ -202,6 +210,10 @@ def invert_twice(
         result = mantissa[0] * jnp.where(converged, 1.0, jnp.nan)
         return Scaled(result, exponent, jax.lax.stop_gradient(error))
 
-    # The tilt that suits a capital changes fast with it, so these bands are half octaves.
-    squares = jnp.where(u < 0, 0.0, jnp.where(close, 2.0**-8, (u / anchor) ** 2))
+    # The tilt that suits a capital changes fast with it, so these bands are half octaves; and just
+    # above an expected loss they are only six standard deviations wide.
+    model = jumps.exponent.model
+    deviations = jnp.nan_to_num((u + model.drift * time) / jnp.sqrt(model.variance * time))
+    extra = jnp.where(model.drift < 0, jnp.clip(deviations / 6, 0, 8), 0.0)
+    squares = jnp.where(u < 0, 0.0, (places / anchor) ** 2 * 2**extra)
     return over_bands(in_band, jax.lax.stop_gradient(squares), as_float(1.0))

@@ -8,7 +8,7 @@ from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded
 from ..numerics.precision import as_float
 from ..scale.methods import Method, route_for
-from . import bands, barrier, tax, threshold  # noqa: F401
+from . import bands, barrier, injections, tax, threshold  # noqa: F401
 from .payoffs import MakePayoff, worth
 
 

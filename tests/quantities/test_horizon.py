@@ -78,6 +78,36 @@ def test_takacs_formula_for_a_book_of_50_000_claims(loading):
     assert_close(ruin(book(claims.Gamma(2.0, 2.0), income, 50_000.0), [0.0], 1.0), expected, 1e-10)
 
 
+@pytest.mark.parametrize(
+    "law", [claims.Gamma(1.0, 1.0), pytest.param(claims.Weibull(1.0, 1.0), marks=exhaustive)]
+)
+def test_one_year_of_50_000_exponential_claims(law):
+    u, rho, time = np.array([[100.0], [500.0], [1200.0]]), 1 / 1.004, 50_200.0
+    angle = (np.arange(200_000) + 0.5) * np.pi / 200_000
+    along, across = np.sqrt(rho) * np.cos(angle), u * np.sqrt(rho) * np.sin(angle)
+    later = rho * np.exp(2 * time * along - (1 + rho) * time + u * (along - 1))
+    later *= (np.cos(across) - np.cos(across + 2 * angle)) / (1 + rho - 2 * along)
+    expected = rho * np.exp((rho - 1) * u[:, 0]) - later.mean(axis=1)
+    assert_close(ruin(book(law, 50_200.0, 50_000.0), u[:, 0], 1.0), expected, 1e-6)
+
+
+@exhaustive
+def test_seal_admits_that_its_cells_are_too_wide_for_a_large_book():
+    model = book(claims.Gamma(1.0, 1.0), 5100.0, 5000.0)
+    value, error, doubtful = jxr.ruin_probability.graded(
+        model, 150.0, horizon=1.0, method=methods.Seal()
+    )
+    assert doubtful
+    assert abs(value - ruin(model, [150.0], 1.0)[0]) < error < value / 10
+
+
+def test_a_large_expected_loss():
+    u = 1500 + 100 * np.array([-8, -2, 0, 1, 4, 9, 15])
+    assert_close(
+        ruin(jxr.BrownianMotion(-1500.0, 100.0), u, 1.0), brownian(u, 1.0, -1500, 100), 1e-7
+    )
+
+
 def test_edges():
     model, u = book(claims.Gamma(2.0, 2.0)), [-1.0, 0.0, 3.0, np.inf]
     assert ruin(model, u, 0.0).tolist() == [1, 0, 0, 0]
@@ -118,7 +148,6 @@ def test_constant_claims_on_and_off_the_kinks(premium, horizon):
     ("model", "u", "horizon", "cells", "rtol"),
     [
         (book(claims.LogNormal(-0.5, 1.0)), [0.0, 3.0, 30.0, 300.0], 5.0, 16384, 1e-5),
-        (book(claims.LogNormal(-0.5, 1.0), 50_300.0, 50_000.0), [500.0, 1500.0], 1.0, 32768, 1e-3),
         (book(claims.Lomax(0.8, 1.0)), [0.0, 3.0, 1000.0], 5.0, 16384, 1e-5),
         (
             book(claims.Empirical(DANISH), None, 197.0, loading=0.1),
@@ -128,7 +157,7 @@ def test_constant_claims_on_and_off_the_kinks(premium, horizon):
             2e-5,
         ),
     ],
-    ids=["lognormal", "large book", "no mean", "danish"],
+    ids=["lognormal", "no mean", "danish"],
 )
 def test_double_inversion_agrees_with_seal(model, u, horizon, cells, rtol):
     second = jxr.ruin_probability.graded(model, u, horizon=horizon, method=methods.Seal(cells))
