@@ -129,7 +129,7 @@ CASES = {
     "perturbed threshold": dividends(perturbed, 1.5, jxr.Threshold(2.0, 1.0), q=0.4, paths=8000),
     "perturbed tax": dividends(perturbed, 1.5, jxr.Tax(0.3), q=0.4, paths=8000),
     "perturbed lump": dividends(perturbed, 1.5, lump, q=0.4, paths=8000),
-    "perturbed injections": dividends(perturbed, 1.5, injections, q=0.4, paths=8000),
+    "perturbed injections": dividends(perturbed, 1.5, injections, q=0.4, paths=14_000),
     "perturbed atoms barrier": dividends(perturbed_atoms, 1.0, jxr.Barrier(1.3), q=0.4, paths=8000),
     "gamma process": ruin(gamma_process, 2.0),
     "inverse Gaussian process": ruin(inverse_gaussian, 2.0),
