@@ -1,3 +1,4 @@
+import gc
 import os
 
 import jax
@@ -10,3 +11,6 @@ if jaxlib.version.__version_info__ < (0, 11):
 os.environ.setdefault("XLA_FLAGS", QUICK_COMPILE)
 
 jax.config.update("jax_enable_x64", True)
+# Tracing makes millions of small objects, and source locations that no test reads.
+gc.set_threshold(100_000, 20, 100)
+jax.config.update("jax_include_full_tracebacks_in_locations", False)

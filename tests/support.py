@@ -6,6 +6,7 @@ from pathlib import Path
 
 import jax
 import numpy as np
+import pytest
 
 import jaxruin as jxr
 
@@ -29,6 +30,11 @@ def at(verb, model, points, **options):
     return jax.tree.map(
         lambda leaf: np.asarray(leaf)[: len(points)], verb(model, padded, **options)
     )
+
+
+def exhaustive_for(slow, names):
+    """`names` as test parameters, of which the `slow` ones run only with -m exhaustive."""
+    return [pytest.param(n, marks=[pytest.mark.exhaustive] * (n in slow)) for n in names]
 
 
 def assert_close(found, expected, rtol, atol=0.0):

@@ -12,7 +12,7 @@ import pytest
 import jaxruin as jxr
 from jaxruin import claims, levy
 from tests.oracles import Residues
-from tests.support import DANISH, assert_close, at, book, flat
+from tests.support import DANISH, assert_close, at, book, exhaustive_for, flat
 
 
 def models(premium=1.2, money=1.0, time=1.0):
@@ -26,7 +26,9 @@ def models(premium=1.2, money=1.0, time=1.0):
     }
 
 
-each_route = pytest.mark.parametrize("route", ["exact", "inversion", "grid", "atoms"])
+each_route = pytest.mark.parametrize(
+    "route", exhaustive_for(["atoms"], ["exact", "inversion", "grid", "atoms"])
+)
 
 
 @jax.jit

@@ -10,7 +10,7 @@ import pytest
 
 import jaxruin as jxr
 from jaxruin import claims
-from tests.support import assert_close, book, finite_differences, flat
+from tests.support import assert_close, book, exhaustive_for, finite_differences, flat
 
 
 def _progressive(a):
@@ -70,7 +70,7 @@ EVERYDAY = ["horizon", "barrier", "penalty", "threshold"]
 
 
 def cases(usual):
-    return [n if n in usual else pytest.param(n, marks=pytest.mark.exhaustive) for n in CASES]
+    return exhaustive_for(set(CASES) - set(usual), CASES)
 
 
 def arguments(law="exponential"):
@@ -121,7 +121,7 @@ def test_float32(name):
 
 
 @pytest.mark.filterwarnings("ignore::jaxruin.PrecisionWarning")
-@pytest.mark.parametrize("name", cases(["horizon", "penalty"]))
+@pytest.mark.parametrize("name", cases(["horizon"]))
 def test_lowering_for_accelerators(name):
     with jax.enable_x64(False):
         leaves, structure = jax.tree.flatten(arguments())

@@ -7,7 +7,7 @@ import pytest
 
 import jaxruin as jxr
 from jaxruin import claims, levy
-from tests.support import DANISH, assert_close, at, book
+from tests.support import DANISH, assert_close, at, book, exhaustive_for
 
 LAWS = {
     "exact": lambda p: claims.Erlang(2, p),
@@ -40,7 +40,7 @@ def test_vmap_over_pairs_with_gradients():
     assert_close(jax.vmap(slope)(shapes, u), -np.diff(ends)[:, 0] / 2e-6, 1e-6)
 
 
-@each_route
+@pytest.mark.parametrize("route", exhaustive_for(["exact", "grid"], LAWS))
 def test_forward_derivatives_and_hessian(route):
     def ruin(point):
         return jxr.ruin_probability(book(LAWS[route](point[0]), point[1]), point[2])
@@ -110,6 +110,7 @@ def test_float32(build, u):
 
 
 @pytest.mark.filterwarnings("ignore::jaxruin.PrecisionWarning")
+@pytest.mark.exhaustive
 def test_float32_scale_functions_capital_and_gradient():
     def results():
         model = book(claims.Gamma(2.5, 2.5))

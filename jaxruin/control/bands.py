@@ -210,7 +210,8 @@ def optimal_bands(
         )
     POSITIVE.condition("q", q).enforce("optimal_bands")
     bands = Bands(level[None])
-    while not (verdict := optimality(model, bands, q=q, method=method)).optimal:
+    verdict = optimality(model, Barrier(level), q=q, method=method)
+    while not verdict.optimal:
         if len(bands.barriers) >= max_bands or not verdict.level > bands.barriers[-1]:
             warnings.warn(
                 f"optimal_bands: the {len(bands.barriers)} bands found still miss optimality by "
@@ -222,4 +223,5 @@ def optimal_bands(
             break
         floor, barrier = _next_band(model, bands, as_float(q), method)
         bands = Bands(jnp.append(bands.barriers, barrier), jnp.append(floors_of(bands), floor))
+        verdict = optimality(model, bands, q=q, method=method)
     return bands

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from jaxruin import claims
-from tests.support import assert_close, finite_differences, flat
+from tests.support import assert_close, exhaustive_for, finite_differences, flat
 
 X = np.array([-1.0, 0.0, 0.03, 0.7, 1.1, 2.9, 12.0, np.inf])
 S = np.array([0.0, 1e-3, 0.8, 0.5 + 3j, 0.3 - 25j])
@@ -146,7 +146,7 @@ LAWS = {
     ),
     "own": (OwnLaw(0.5), lambda x: PARETO(x) * np.where(x < 2, 1, 0.5), [0.5, 2], 0),
 }
-each_law = pytest.mark.parametrize("name", LAWS)
+each_law = pytest.mark.parametrize("name", exhaustive_for(["spliced"], LAWS))
 
 
 @functools.cache
@@ -240,8 +240,8 @@ def test_quantiles_and_samples(name):
         "inverse gaussian",
         "empirical",
         "mixture",
-        "truncated",
-        "layer",
+        pytest.param("truncated", marks=pytest.mark.exhaustive),
+        pytest.param("layer", marks=pytest.mark.exhaustive),
     ],
 )
 def test_gradients_match_finite_differences(name):

@@ -97,6 +97,7 @@ def test_only_the_best_threshold_passes_the_check():
     assert [bool(verdict.optimal) for verdict in verdicts] == [False, True, False]
 
 
+@pytest.mark.exhaustive
 def test_only_the_best_barrier_passes_the_check():
     model = book(claims.Erlang(2, 2.0), 1.5)
     best = jxr.optimal_barrier(model, q=0.02)
@@ -107,7 +108,7 @@ def test_only_the_best_barrier_passes_the_check():
 
 
 def test_bands_beat_every_barrier_for_the_azcue_muler_book():
-    assert not jxr.optimality(AZCUE_MULER, jxr.Bands([0.0]), q=0.1).optimal
+    assert not jxr.optimality(AZCUE_MULER, jxr.Barrier(0.0), q=0.1).optimal
     bands = jxr.optimal_bands(AZCUE_MULER, q=0.1)
     assert_close([*bands.barriers, *bands.floors], [0, 10.2161, 1.8030], 1e-4)
     assert not jxr.optimality(

@@ -90,6 +90,7 @@ def test_an_exponent_alone_has_no_parts():
         jxr.required_premium(model, 1.0, 0.01)
 
 
+@pytest.mark.exhaustive
 def test_a_survival_function_with_an_undeclared_kink():
     u = [0.3, 0.6, 1.2, 10.0, 1e6]
 

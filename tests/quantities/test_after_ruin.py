@@ -8,7 +8,7 @@ import jaxruin as jxr
 from jaxruin import claims, levy
 from tests import simulation
 from tests.simulation import assert_agrees
-from tests.support import assert_close, book
+from tests.support import assert_close, book, exhaustive_for
 from tests.textbook import BOOK, MODEL, Textbook, integral
 
 # Its values come from boundary-value problems solved in 120 digits.
@@ -55,7 +55,7 @@ def test_the_number_of_records_is_geometric():
     assert_agrees(ruin / 1.2**3, np.isfinite(records.time))
 
 
-@pytest.mark.parametrize("n", [pytest.param(n, marks=pytest.mark.exhaustive) for n in (1, 2)] + [3])
+@pytest.mark.parametrize("n", exhaustive_for([1, 3], [1, 2, 3]))
 def test_a_penalty_on_two_records_against_simulation(n):
     def penalty(previous, depth):
         return (previous < 1) * depth
@@ -79,6 +79,7 @@ def test_records_of_a_pure_jump_model_have_the_closed_mass():
     assert_close(found, jxr.record_penalty(model, [0.0, 2.0], 3, q=0.1), 1e-7)
 
 
+@pytest.mark.exhaustive
 def test_red_period_against_simulation():
     lengths = simulation.red_period(BOOK, 2.5, horizon=600.0, paths=10_000)
     found = jxr.red_period_transform(MODEL, 2.5, [0.3, 0.0])

@@ -50,6 +50,7 @@ def test_bounds_at_the_edges():
         jxr.ruin_bounds(model, 1.0, cells=2)
 
 
+@pytest.mark.exhaustive
 def test_bounds_are_differentiable():
     def upper(arguments):
         return jxr.ruin_bounds(*arguments, cells=256).upper

@@ -25,6 +25,7 @@ def test_error_covers_the_truth_for_random_smooth_models(method, typical):
     assert np.median(sizes) < typical
 
 
+@pytest.mark.exhaustive
 def test_error_covers_the_truth_for_random_atoms():
     generator = np.random.default_rng(8)
     for _ in range(6):

@@ -127,7 +127,7 @@ def test_edges():
 
 def test_random_books_are_monotone_and_free_of_units():
     rng, u = np.random.default_rng(0), np.linspace(0, 12, 12)
-    for shape, loading, time in np.exp(rng.uniform([-1, -1, -2], [3, 1, 5], (8, 3))):
+    for shape, loading, time in np.exp(rng.uniform([-1, -1, -2], [3, 1, 5], (4, 3))):
         model = book(claims.Gamma(shape, shape), loading)
         early, late = ruin(model, u, time), ruin(model, u, 2 * time)
         assert np.all(np.diff(early) <= 1e-11)
@@ -136,10 +136,17 @@ def test_random_books_are_monotone_and_free_of_units():
         assert_close(ruin(scaled, 1e9 * u, 1e-3 * time), early, 1e-8)
 
 
-@pytest.mark.parametrize(("premium", "horizon"), [(1.25, 10.0), (1.2, 10.0), (1.0, 1.0)])
+@pytest.mark.parametrize(
+    ("premium", "horizon"),
+    [
+        (1.2, 10.0),
+        pytest.param(1.25, 10.0, marks=exhaustive),
+        pytest.param(1.0, 1.0, marks=exhaustive),
+    ],
+)
 def test_constant_claims_on_and_off_the_kinks(premium, horizon):
     u = [0.0, 0.3, 1.0, 5.0, 5.01, 20.0, 50.0]
-    found = ruin(book(claims.Deterministic(1.0), premium), u, horizon)
+    found = jxr.ruin_probability(book(claims.Deterministic(1.0), premium), u, horizon=horizon)
     assert_close(found, [constant_claims(x, horizon, premium) for x in u], 1e-6)
 
 

@@ -21,6 +21,7 @@ def test_brownian_share_is_the_creeping_probability(premium, method):
     assert_close((split.claim + split.perturbation)[:4], total, 1e-11)
 
 
+@pytest.mark.exhaustive
 def test_gradient_of_the_split():
     def by_claim(arguments):
         return jxr.ruin_by_cause(arguments[0], jax.numpy.full(12, arguments[1])).claim[0]

@@ -154,15 +154,20 @@ def test_logarithm_of_a_heavy_tail_outlasts_underflow():
         (book(claims.PhaseType([0.6, 0.4], [[-2, 1.5], [0.3, -1.2]]), 2.4, 1.3), 2.0),
         (book(claims.Gamma(2.5, 2.5), loading=0.2), 400.0),
         (LOGNORMAL, 1e4),
-        (book(claims.Limited(claims.Pareto(1.5, 0.4), 6.0), loading=0.3), 7.0),
+        pytest.param(
+            book(claims.Limited(claims.Pareto(1.5, 0.4), 6.0), loading=0.3),
+            7.0,
+            marks=pytest.mark.exhaustive,
+        ),
         (book(claims.Empirical([1.0, 0.5, 1.5], [0.5, 0.25, 0.25])), 2.2),
-        (
+        pytest.param(
             jxr.LevyRisk(
                 loading=0.2,
                 claims=levy.TemperedStableProcess(0.4, 1.0, 2.0),
                 perturbation=levy.TemperedStable(1.5, 0.3, 1.0),
             ),
             3.0,
+            marks=pytest.mark.exhaustive,
         ),
     ],
 )
@@ -177,6 +182,7 @@ def test_gradients_match_finite_differences(model, u):
     assert_close(flat(jax.grad(value)((model, u))), expected, 1e-7, 1e-10 * value((model, u)))
 
 
+@pytest.mark.exhaustive
 def test_tied_losses_share_their_influence():
     model = book(claims.Empirical([1.0, 0.5, 1.0], [0.5, 0.25, 0.25]))
     slopes = jax.grad(lambda m: jxr.ruin_probability(m, np.full(12, 2.2))[0])(model).claims.losses

@@ -91,6 +91,7 @@ def test_law_of_undiscounted_dividends():
     assert found[2:].tolist() == [1, 1]
 
 
+@exhaustive
 def test_joint_transform_from_below_and_above_the_barrier():
     rates = {"q": 0.05, "before": 0.02, "after": 0.1, "theta": 0.7}
     below, above = jxr.dividend_transform(MODEL, [2.5, 5.0], jxr.Barrier(4.0), 2, **rates)
@@ -264,6 +265,7 @@ def test_barrier_with_injections():
     )
 
 
+@exhaustive
 def test_bands_against_simulation():
     found = value(jxr.Bands([1.0, 6.0], [2.5]), [0.5, 2.0, 3.0, 8.0])
     assert_close(found[:2], value(jxr.Barrier(1.0), [0.5, 2.0]), 1e-10)
@@ -284,14 +286,15 @@ def test_three_bands_against_simulation():
 @pytest.mark.parametrize(
     ("strategy", "policy"),
     [
-        pytest.param(jxr.Barrier(4.0), simulation.barrier(4.0), marks=exhaustive),
-        pytest.param(jxr.Threshold(2.0, 0.5), simulation.threshold(2.0, 0.5), marks=exhaustive),
-        pytest.param(tax(0.2, 1.8), simulation.tax([5.0], [0.2, 1.8]), marks=exhaustive),
-        pytest.param(jxr.Bands([1, 6], [2.5]), simulation.bands([1, 6], [2.5]), marks=exhaustive),
+        (jxr.Barrier(4.0), simulation.barrier(4.0)),
+        (jxr.Threshold(2.0, 0.5), simulation.threshold(2.0, 0.5)),
+        (tax(0.2, 1.8), simulation.tax([5.0], [0.2, 1.8])),
+        (jxr.Bands([1, 6], [2.5]), simulation.bands([1, 6], [2.5])),
         (jxr.LumpSum(6.0, 2.0, 0.3), simulation.lump_sum(6.0, 2.0, 0.3)),
     ],
     ids=["barrier", "threshold", "tax", "bands", "lump sum"],
 )
+@exhaustive
 def test_penalties_against_simulation(strategy, policy):
     found = jxr.gerber_shiu(MODEL, 3.0, q=Q, strategy=strategy, penalty=product)
     assert_agrees(found, discounted_product(run(policy, paths=200_000)))

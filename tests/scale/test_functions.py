@@ -6,7 +6,15 @@ import pytest
 import jaxruin as jxr
 from jaxruin import claims, levy, methods
 from tests.oracles import Residues, atomic_w, floats, lomax_exponent, mittag_leffler, talbot
-from tests.support import assert_close, at, book, doubts_allowed, finite_differences, flat
+from tests.support import (
+    assert_close,
+    at,
+    book,
+    doubts_allowed,
+    exhaustive_for,
+    finite_differences,
+    flat,
+)
 
 X = [1e-3, 0.5, 1.0, 7.3, 30.0, 200.0, 900.0]
 ROUTES = {
@@ -115,7 +123,7 @@ def test_tempered_stable_closed_form(alpha, rate, q):
     assert_close(at(jxr.scale_w, model, x, q=q), floats(exact, x), 1e-11)
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("route", exhaustive_for(["grid"], ROUTES))
 @pytest.mark.parametrize("verb", ["slope", "z"])
 def test_gradients_match_finite_differences(route, verb):
     law, method = ROUTES[route]
