@@ -114,3 +114,12 @@ def test_no_barrier_beats_the_best(name):
     with doubts_allowed():
         slopes = np.asarray(jxr.scale_w(model, trials, q=0.01, derivative=1))
     assert slopes[0] <= slopes.min() * (1 + tolerance(name) / 10)
+
+
+@every_model
+def test_red_period_from_its_definition(name):
+    model, s = ZOO[name], 0.3
+    theta = jxr.phi(model, s)
+    expected = jxr.scale_z(model, U[:4], theta=theta)
+    expected -= w_at(model, U[:4], 0.0) * s / (theta - jxr.phi(model, 0.0))
+    assert_close(jxr.red_period_transform(model, U[:4], s), expected, tolerance(name), 1e-7)

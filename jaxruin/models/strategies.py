@@ -1,6 +1,7 @@
 """Strategies: rules that take money out of the surplus, or put it in."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import equinox as eqx
 from jaxtyping import Array, Float
@@ -71,7 +72,7 @@ def affordable(model: AbstractLevyModel, rate: Array) -> Condition:
 
 
 class _NumberOrFunction(Domain):
-    def __call__(self, value: object) -> object:
+    def __call__(self, value: Any) -> Any:
         return value if callable(value) else super().__call__(value)
 
 

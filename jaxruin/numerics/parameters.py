@@ -29,7 +29,7 @@ def to_numbers(value: Any, *, allow_complex: bool = False) -> Any:
     try:
         array = xp.asarray(value)
         # Data frames hand over decimals, and sometimes floats, as objects.
-        if array.dtype == object and all(isinstance(x, Real | Decimal) for x in array.flat):
+        if array.dtype == object and all(isinstance(x, Real | Decimal) for x in array.ravel()):
             array = array.astype(float)
     except (TypeError, ValueError):
         array = None

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, ArrayLike, Float
 
 from .precision import LOG_ZERO, epsilon, largest
 from .special import safe_log
@@ -94,10 +94,14 @@ class Scaled(NamedTuple):
         """The same number with a further `error`, in the units of the mantissa."""
         return self._replace(error=self.error + jax.lax.stop_gradient(error))
 
+    def above_noise(self) -> "Scaled":
+        """Zero, with the same error, where the number is lost in that error."""
+        return self._replace(mantissa=self.mantissa * (self.relative_error < 0.1))
+
     def pick(self, index: Any) -> "Scaled":
         return Scaled(*(part[index] for part in jnp.broadcast_arrays(*self)))
 
-    def where(self, condition: Bool[Array, "..."], other: "Scaled") -> "Scaled":
+    def where(self, condition: ArrayLike, other: "Scaled") -> "Scaled":
         """`other` where `condition` holds, and `self` elsewhere."""
         return Scaled(*(jnp.where(condition, b, a) for a, b in zip(self, other, strict=True)))
 

@@ -71,7 +71,7 @@ class Pieces(NamedTuple):
 
     def integrals(self, tilt: ArrayLike = 0.0) -> Scaled:
         """Over each panel's t, against exp(-tilt t); the tilt may be complex."""
-        z = tilt - self.slope
+        z = jnp.asarray(tilt) - self.slope
         mantissa, peak = series.integral(self.series, z)
         # The exponential's own integral, at most, and in the same units.
         rate = jnp.abs(jax.lax.stop_gradient(z).real)
@@ -237,7 +237,7 @@ class Table(NamedTuple):
     def above(self, rate: ArrayLike = 0.0, *, continued: ArrayLike = False) -> Above:
         """Discounted integrals from each point up, `continued` past the end by a power law."""
         fitted, level, slope, error = self.pieces
-        halves = self.halves
+        halves, rate = self.halves, as_float(rate)
         t = np.append(-1.0, series.basis(self.order).nodes)
         z = rate * halves - slope
         mantissa, peak = series.integrals_to_end(fitted, z, t)
@@ -259,6 +259,11 @@ class Table(NamedTuple):
         carried = at_right.pick(np.s_[:, None]).times(exponent=-rate * halves[:, None] * rest[1:])
         table = Table(self.edges, Pieces.through(within.pick(np.s_[:, 1:]).plus(carried)))
         return Above(table, total, infinity)
+
+    def discounted_fall(self, rate: ArrayLike) -> "Table":
+        """x -> -int_x^inf exp(-rate (y - x)) df(y), by parts so that the function may jump."""
+        ahead = self.above(rate, continued=True).table
+        return ahead.map(lambda _, ahead: self.values.minus(ahead.times(rate)))
 
     def below(self, rate: ArrayLike = 0.0) -> "Table":
         """x -> the integral up to x of exp(-rate (x - y)) f(y) dy."""

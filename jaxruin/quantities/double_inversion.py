@@ -172,12 +172,18 @@ def invert_twice(
         values, kink = found.ruin, roots.killing
         w_zero, w_slope = _w_near_zero(capped, roots.q)
         start, rise = 1 - roots.killing * w_zero, roots.killing * (roots.phi * w_zero - w_slope)
+        growing, doubt = jnp.zeros((len(roots.q), 1)), as_float(0.0)
         if barrier is not None:
             level = jnp.where(barrier < linear, top, barrier)
             pull, doubt = _pull_of_barrier(capped, roots, level, rate, size, barrier < linear)
             faded = pull * jnp.exp(-(roots.phi + rate) * barrier)
             values, kink = values + faded[:, None] * found.bounded_w, kink - faded
             start, rise = start + faded * w_zero, rise + faded * w_slope
+            # W's growing term needs no inversion in capital.
+            below = jnp.where(x < barrier, barrier - x, 0.0)
+            growing = jnp.exp(-(roots.phi + rate)[:, None] * below) / roots.slope[:, None]
+            doubt = product(jnp.abs(weights[0]) * doubt, jnp.abs(growing))
+            growing *= pull[:, None]
 
         def summed(values: Array) -> Array:
             return product(weights, values)
@@ -185,14 +191,9 @@ def invert_twice(
         inverted = jax.vmap(found.line.invert, (0, None))(
             found.less_kinks(summed(values), summed(kink)), x
         )
-        mantissa, error = inverted.mantissa, inverted.error[0]
+        mantissa, error = inverted.mantissa + summed(growing).real, inverted.error[0] + doubt
         if found.kink is not None:
             mantissa += summed(kink).real[:, None] * found.kinks(x).times(exponent=rate * x).value
-        if barrier is not None:
-            below = jnp.where(x < barrier, barrier - x, 0.0)
-            growing = jnp.exp(-(roots.phi + rate)[:, None] * below) / roots.slope[:, None]
-            mantissa += summed(pull[:, None] * growing).real
-            error += (jnp.abs(weights[0]) * doubt) @ jnp.abs(growing)
 
         sizes = (jnp.abs(found.share) + jnp.abs(found.roots.share)) * jnp.abs(found.w)
         noise = jnp.linalg.norm(jnp.abs(weights[0]) @ jax.lax.stop_gradient(sizes) / top)

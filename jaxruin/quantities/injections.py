@@ -1,7 +1,6 @@
 """The discounted capital that keeps the surplus solvent, with or without a barrier."""
 
 import jax.numpy as jnp
-from jaxtyping import ArrayLike
 
 from ..models.strategies import BarrierWithInjections
 from ..numerics.entry import Graded
@@ -41,7 +40,12 @@ def least_injections(potential: Potential, x: Points, at_records: bool = False) 
 
 
 def under_injections(
-    route: Route, q: Scalar, u: Points, level: Scalar, per_dividend: float, per_injection: ArrayLike
+    route: Route,
+    q: Scalar,
+    u: Points,
+    level: Scalar,
+    per_dividend: float,
+    per_injection: Scalar | float,
 ) -> Graded:
     """A weighted sum of the discounted dividends and injections under a barrier kept solvent."""
     x, discount = capped(u, level), jnp.where(q > 0, q, 1.0)

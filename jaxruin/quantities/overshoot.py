@@ -26,7 +26,7 @@ Penalty = Callable[[Scalar, Scalar], ArrayLike]
 class Overshoot(NamedTuple):
     """The measure of the overshoot y of a jump from z."""
 
-    log_density: Callable[[Scalar, Array], Array]
+    density: Callable[[Scalar, Array], Scaled]
     points: Callable[[Scalar], Float[Array, " _"]]
     """The values of y between which the density is smooth."""
     scale: Scalar
@@ -38,7 +38,7 @@ class Overshoot(NamedTuple):
     def of(cls, jumps: Jumps) -> "Overshoot":
         points = jnp.append(jumps.prepared().landmarks, jumps.kinks)
         return cls(
-            lambda z, y: jumps.log_density(z + y), lambda z: points - z, jumps.scale, *jumps.atoms
+            lambda z, y: jumps.density(z + y), lambda z: points - z, jumps.scale, *jumps.atoms
         )
 
 
@@ -88,8 +88,8 @@ def integrate_overshoot(
         rule = panels(mesh(as_float(0.0), high, ladder, overshoot.points(z), roots))
         spread = jnp.append(rule.nodes, high * as_float([1.0, 0.5]))
         spread = jnp.where(spread > 0, spread, low)
-        logs = jnp.where(overshoot.sizes > z, overshoot.logs, LOG_ZERO)
-        logs = jnp.append(overshoot.log_density(z, spread), logs)
+        atoms = Scaled.from_log(jnp.where(overshoot.sizes > z, overshoot.logs, LOG_ZERO))
+        mantissa, logs, noise = map(jnp.append, overshoot.density(z, spread), atoms)
         weights = jnp.concatenate([rule.weights.ravel(), jnp.zeros(2), 1 + 0 * overshoot.logs])
         level = jax.lax.stop_gradient(jnp.maximum(jnp.max(logs), LOG_ZERO))
         # Where no mass is left, a fast-growing penalty is not asked.
@@ -100,9 +100,11 @@ def integrate_overshoot(
         overflows = jnp.isinf(values)
         infinity = jnp.sum(jnp.where(overflows, jax.lax.stop_gradient(values), 0.0))
         values = jnp.where(overflows, 0.0, values)
+        error = jnp.sum(jnp.abs(values) * weights * noise)
+        values *= mantissa
         terms, count = values * weights, rule.nodes.size
         remainder, diverges = _far_remainder(values[count : count + 2], high)
-        error = jnp.sum(gauss_error(terms[:count].reshape(-1, ORDER)))
+        error += jnp.sum(gauss_error(terms[:count].reshape(-1, ORDER)))
         error += jnp.sum(jnp.abs(terms), where=logs < level - 0.8 * deepest)
         found = Scaled(jnp.sum(terms) + remainder, level, jax.lax.stop_gradient(error))
         return found, infinity + diverges

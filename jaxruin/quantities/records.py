@@ -1,5 +1,6 @@
 """After ruin: the times at which a claim takes the surplus to a new minimum, and how deep."""
 
+import functools
 from collections.abc import Callable
 
 import jax
@@ -50,12 +51,6 @@ def _step_density(potential: Potential, parts: Parts, claim_step: Table) -> Tabl
     return Table.of(density, edges).mended()
 
 
-def _less_discounted(potential: Potential, tail: Table) -> Table:
-    """The density of the ladder steps that jumps with this tail make."""
-    phi = potential.phi
-    return tail.above(phi).table.map(lambda _, ahead: tail.values.minus(ahead.times(phi))).mended()
-
-
 def _after_ruin(
     potential: Potential,
     parts: Parts,
@@ -68,15 +63,15 @@ def _after_ruin(
     claims, jumps = parts.claims, potential.jumps
     edges = potential.mesh(potential.features, far=True)
     claims_tail = Table.of(lambda y: Scaled.from_log(claims._log_tail(y)), edges).mended()
-    step = _step_density(potential, parts, _less_discounted(potential, claims_tail))
+    step = _step_density(potential, parts, claims_tail.discounted_fall(potential.phi).mended())
     overshoot = Overshoot(
-        lambda _, y: step(y).log, lambda _: step.edges, jumps.scale, *jnp.zeros((2, 0))
+        lambda _, y: step(y).above_noise(), lambda _: step.edges, jumps.scale, *jnp.zeros((2, 0))
     )
     lean = potential.mesh(potential.features, far=True, with_atoms=False)
     worth_from, infinity = integrate_overshoot(
         lambda depth, y: penalty(depth, depth + y), overshoot, lean, potential.route.fineness
     )
-    ladder_steps = _less_discounted(potential, potential.jump_tail(far=True))
+    ladder_steps = potential.jump_tail(far=True).discounted_fall(potential.phi).mended()
 
     def next_depth(law: tuple[Table, Scaled], _: None) -> tuple[tuple[Table, Scaled], None]:
         density, atom = law
@@ -142,7 +137,8 @@ def record_penalty(
             value, error, doubtful = worth(None, Ruin, route, q, u)
             return Graded(value * mass, error * mass, doubtful)
         if n == 1 or claims is None:
-            return worth(None, penalised(lambda s, depth: checked(0 * s, depth)), route, q, u)
+            first = functools.partial(checked, as_float(0.0))
+            return worth(None, penalised(lambda _, depth: first(depth)), route, q, u)
 
         potential = Potential(route, q, u)
         return potential.grade(_after_ruin(potential, parts, checked, u, n))

@@ -28,8 +28,7 @@ def fading_deficit(theta: Scalar) -> MakePayoff:
     """The penalty exp(-theta deficit), whose rate follows from the jumps' tail by parts."""
 
     def source(potential: Potential, far: bool) -> tuple[Table, float]:
-        tail = potential.jump_tail(far=True)
-        rates = tail.above(theta).table.map(lambda _, ahead: tail.values.minus(ahead.times(theta)))
+        rates = potential.jump_tail(far=True).discounted_fall(theta)
         return rates if far else rates.between(as_float(0.0), potential.top), 0.0
 
     return penalised(lambda _, deficit: jnp.exp(-theta * deficit), source)

@@ -173,8 +173,8 @@ def joint_density(
     def graded(u: Points, z: Points, y: Points, q: Scalar) -> Graded:
         potential, found, _ = _resolvent(route, u, z, q, strategy, None)
         possible = (y >= 0) & (z + y > 0)
-        log = potential.jumps.log_density(jnp.where(possible, z + y, potential.jumps.scale))
-        return potential.grade(found.product(Scaled.from_log(log)).times(possible))
+        density = potential.jumps.density(jnp.where(possible, z + y, potential.jumps.scale))
+        return potential.grade(found.product(density).times(possible))
 
     points = (as_float(u), as_float(surplus), as_float(deficit))
     return broadcast_map(graded, points, as_float(q), batch=1)

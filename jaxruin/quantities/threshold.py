@@ -73,10 +73,8 @@ class Refraction:
         return returning.where(x > self.level, returning.plus(self.paying.w(self._excess(x))))
 
     def ahead(self, value: Table) -> Table:
-        """y -> int_y^inf exp(-phi (z - y)) (-g'(z)) dz, by parts so that g may jump."""
-        phi = self.paying.phi
-        mean = value.above(phi, continued=True).table
-        return mean.map(lambda y, mean: value(y).minus(mean.times(phi)))
+        """y -> int_y^inf exp(-phi (z - y)) (-g'(z)) dz."""
+        return value.discounted_fall(self.paying.phi)
 
     def duration(self) -> Table:
         """`ahead` for dividends, where -g' is 1."""

@@ -69,10 +69,10 @@ class Jumps:
         )
         self.decay_length = jnp.maximum(jax.lax.stop_gradient(diffusive), self.scale) * _OFF_ROUND
 
-    def log_density(self, x: Float[Array, "..."]) -> Float[Array, "..."]:
+    def density(self, x: Float[Array, "..."]) -> Scaled:
         if not self.parts:
-            return self._inverted[1](x).times(-1.0).log
-        return _log_total([part._log_density(x) for part in self.parts])
+            return self._inverted[1](x).times(-1.0).above_noise()
+        return Scaled.from_log(_log_total([part._log_density(x) for part in self.parts]))
 
     def tail(self, x: Float[Array, "..."]) -> Scaled:
         """The rate of jumps larger than x."""
@@ -99,8 +99,7 @@ class Jumps:
         def tail(x: Array) -> Scaled:
             lost = rate * x > 1e4
             found = FourierSeries()._invert(transform, jnp.where(lost, 0.0, x), -rate).times(1 / x)
-            found = found._replace(mantissa=found.mantissa * (found.relative_error < 0.1))
-            return found.where(lost, Scaled.exact(as_float(0.0), LOG_ZERO))
+            return found.above_noise().where(lost, Scaled.exact(as_float(0.0), LOG_ZERO))
 
         edges = self.mesh(self.scale * far_ratio(), self.scale * 2.0 ** by_precision(-8, -2))
         table = Table.of(tail, edges)

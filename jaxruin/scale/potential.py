@@ -167,7 +167,7 @@ class Potential(Scales):
 
     def spread(self, table: Table, x: Points, shift: ArrayLike = 0.0) -> Scaled:
         """The integral of table(shift + x - y) against the potential, over 0 <= y <= x."""
-        at_end = table(shift + x).times(self.at_zero[0])
+        at_end = table(x + shift).times(self.at_zero[0])
         return convolve(self.density, table, x, shift).plus(at_end)
 
     def creeping(self, x: Points) -> Scaled:

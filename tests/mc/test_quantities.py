@@ -44,3 +44,26 @@ def test_causes_and_deficit_of_a_perturbed_model():
     causes = jxr.ruin_by_cause(model, U)
     expected = [*causes, jxr.deficit_moment(model, U, 1) * sum(causes)]
     assert_agrees(mc.expectation(KEY, model, U, of_path, paths=40_000, horizon=25.0), expected)
+
+
+def test_quantiles_densities_and_targets():
+    model, horizon = book(claims.Erlang(2, 2.0), 2.0), 40.0
+    median = jxr.deficit_quantile(model, U, 0.5)
+    ruin = jxr.ruin_probability(model, U)
+
+    def of_path(end):
+        window = end.ruined & (abs(end.time - 1) < 0.1)
+        box = end.ruined & (abs(end.surplus - 1) < 0.2) & (abs(end.deficit - 0.5) < 0.2)
+        return jnp.array([end.deficit > median, end.deficit > 1, window, box])
+
+    # Gauss's two-point rule averages each density over its small window.
+    pair = jnp.array([-1.0, 1.0]) / 3**0.5
+    expected = [
+        ruin / 2,
+        ruin * jxr.deficit_survival(model, U, 1.0),
+        0.2 * jxr.ruin_time_density(model, U, 1 + 0.1 * pair).mean(),
+        0.16 * jxr.joint_density(model, U, 1 + 0.2 * pair, 0.5 + 0.2 * pair[:, None]).mean(),
+    ]
+    assert_agrees(mc.expectation(KEY, model, U, of_path, paths=400_000, horizon=horizon), expected)
+    capital = jxr.required_capital(model, 0.01, horizon=2.0)
+    assert_agrees(mc.ruin_probability(KEY, model, capital, paths=40_000, horizon=2.0), 0.01)
