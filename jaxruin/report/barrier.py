@@ -23,6 +23,8 @@ class BarrierCurve(NamedTuple):
 
 def barrier_curve(model: AbstractLevyModel, discount: float) -> BarrierCurve:
     best = float(optimal_barrier(model, q=discount))
-    levels = np.arange(25) / 8 * (best or 2 * typical_loss(model))
+    # The curve is steepest below the best level.
+    shares = np.append(np.arange(16) / 16, 1 + np.arange(13) / 6)
+    levels = shares * (best or 2 * typical_loss(model))
     values = np.array([dividend_value(model, best, Barrier(b), q=discount) for b in levels])
-    return BarrierCurve(levels, values, best, float(values[8 if best else 0]))
+    return BarrierCurve(levels, values, best, float(values[16 if best else 0]))

@@ -35,6 +35,7 @@ def cautions(study: Study, found: Findings) -> list[str]:
     return [
         *_of_checks(found),
         *_of_model(study),
+        *_of_size(study, found),
         *_of_laws(study, found),
         *_of_bands(study, found),
     ]
@@ -68,12 +69,28 @@ def _of_model(study: Study) -> Iterator[str]:
         yield "The premium does not exceed expected claims, so ruin is certain in the end."
 
 
+def _of_size(study: Study, found: Findings) -> Iterator[str]:
+    capitals = {curve.horizon: curve.required for curve in found.curves}
+    year, ever = capitals.get(1.0, math.nan), capitals.get(math.inf, math.nan)
+    if isinstance(study.model, CramerLundberg) and 0 < 0.99 * ever < year:
+        share = ever / float(study.model.intensity * study.model.claims.mean)
+        if share < 0.05:
+            yield (
+                f"The capital is only {percent(share, 2)} of a year's expected claims, and the "
+                "same at every horizon. Among so many independent claims chance averages out, and "
+                "ruin comes early or never. The larger risks for such a book, a bad year for all "
+                "claims at once or a wrong price, are not in this model."
+            )
+
+
 def _of_laws(study: Study, found: Findings) -> Iterator[str]:
     if len(found.alternatives) < 2 or study.fit is None:
         return
     chosen, *others = found.alternatives
-    apart = [x for x in others if not chosen.capital / 1.5 <= x.capital <= chosen.capital * 1.5]
-    if apart:
+    low, high = found.curves[-1].interval or (0.0, math.inf)
+    low, high = max(low, chosen.capital / 1.5), min(high, chosen.capital * 1.5)
+    apart = [other for other in others if not low <= other.capital <= high]
+    if apart and not math.isnan(chosen.capital):
         capitals = listed([f"{amount(x.capital)} under the {x.law} law" for x in apart])
         yield (
             f"The choice of claim law matters. The capital required for ever is "
@@ -82,7 +99,8 @@ def _of_laws(study: Study, found: Findings) -> Iterator[str]:
         )
     largest = float(study.fit.observations.max())
     far = [curve for curve in found.curves if 3 * largest < curve.required < math.inf]
-    if far and chosen.capital > 1.5 * others[-1].capital and study.fit.limit is None:
+    near_empirical = chosen.capital <= 1.5 * others[-1].capital and others[-1].law == "Empirical"
+    if far and not near_empirical and study.fit.limit is None:
         yield (
             f"The capitals ({listed([period(curve.horizon) for curve in far])}) rest on fitted "
             f"claims far above the largest loss seen, {amount(largest)}. If sums insured or "

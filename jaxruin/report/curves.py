@@ -1,6 +1,7 @@
 """Ruin curves with the capital that meets a target, and what the parameters do to both."""
 
 import math
+import warnings
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,8 +10,10 @@ import numpy as np
 from ..inference.intervals import normal_quantile, normal_range
 from ..inference.results import Fit
 from ..models.base import AbstractLevyModel
+from ..numerics.entry import AccuracyWarning
 from .parameters import Move, moves_of, obstacle_to_band
-from .tracing import Point, Tracer, Values, height_of, interpolate
+from .tracing import OutOfReach, Point, Tracer, Values, height_of, interpolate
+from .wording import period
 
 HORIZONS = (1.0, 5.0, 10.0, math.inf)
 _POINTS_DRAWN = 160
@@ -52,27 +55,35 @@ def ruin_curves(
     announce: Callable[[float], None] = lambda horizon: None,
 ) -> list[RuinCurve]:
     """A curve for each of the rising `horizons`, with bands if `fit` is a fit of `model`."""
-    size, curves, left = typical_loss(model), [], None
+    size, curves = typical_loss(model), []
     moves = moves_of(model, fit) if with_elasticities or fit is not None else []
-    guess = 16 * size
-    for horizon in horizons:
-        announce(horizon)
+
+    def curve_by(horizon: float) -> RuinCurve:
+        # Each search starts where the last one ended, and all curves start at one capital.
+        guess = next((c.required for c in curves[::-1] if 0 < c.required < math.inf), 16 * size)
         tracer = Tracer(model, horizon if min(horizons) < math.inf else None)
         required, root = tracer.solve(target, guess)
-        guess = guess if root is None else required
-        left = left or min(max(size, guess / 100), guess / 10)
-        obstacle = None if fit is None else obstacle_to_band(model, horizon, claims_range)
+        right = guess if root is None else _past(root)
+        left = curves[0].capitals[0] if curves else min(max(size, right / 200), right / 15)
         if required == math.inf:
-            capitals = np.array([left, 2 * guess])
-            curves.append(RuinCurve(horizon, capitals, np.ones(2), required, obstacle=obstacle))
-            continue
-        points = tracer.cover(left, guess if root is None else _past(root))
-        capitals = np.geomspace(left, points[-1].capital, _POINTS_DRAWN)
-        curve = RuinCurve(horizon, capitals, interpolate(points, capitals), required)
-        usable = None if obstacle else fit
-        curve = _with_parameters(curve, tracer, points, root, moves, usable)
-        curves.append(curve._replace(obstacle=obstacle))
+            return RuinCurve(horizon, np.array([left, 2 * right]), np.ones(2), required)
+        points = tracer.cover(left, right)
+        capitals = np.geomspace(left, right, _POINTS_DRAWN)
+        obstacle = None if fit is None else obstacle_to_band(model, horizon, claims_range)
+        probabilities = interpolate(points, capitals)
+        curve = RuinCurve(horizon, capitals, probabilities, required, obstacle=obstacle)
         tracer.warn_of_doubt()
+        return _with_parameters(curve, tracer, points, root, moves, None if obstacle else fit)
+
+    for horizon in horizons:
+        announce(horizon)
+        try:
+            curves.append(curve_by(horizon))
+        except OutOfReach as error:
+            message = f"One curve ({period(horizon)}) is left out: {error}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if not curves:
+        raise OutOfReach("no ruin curve could be computed")
     return curves
 
 

@@ -95,10 +95,10 @@ def draw_elasticities(ax: "Axes", groups: Mapping[str, Mapping[str, float]], lab
     names = sorted(tables[0], key=lambda name: -max(abs(table[name]) for table in tables))
     places, height = np.arange(len(names)), 0.8 / len(groups)
     for index, (group, table) in enumerate(groups.items()):
-        values = [table[name] for name in names]
+        values = [round(table[name], 3) + 0.0 for name in names]
         offset = (index + 0.5) * height - 0.4
         bars = ax.barh(places + offset, values, height, label=_plain(group))
-        shown = [amount(round(value, 3) + 0.0, 2) for value in values]
+        shown = [amount(value, 2) for value in values]
         ax.bar_label(bars, shown, padding=3, fontsize="x-small")
     ax.set_yticks(places, [_plain(short_name(name)) for name in names])
     ax.set_ylim(len(names) - 0.5, -0.5)
@@ -112,7 +112,7 @@ def draw_elasticities(ax: "Axes", groups: Mapping[str, Mapping[str, float]], lab
 
 def draw_barrier(ax: "Axes", curve: BarrierCurve) -> None:
     ax.plot(curve.levels, curve.values, color="C0")
-    ax.plot(curve.best, curve.worth, "o", color="C1", label=f"best barrier, {amount(curve.best)}")
+    ax.axvline(curve.best, label=f"best barrier, {amount(curve.best)}", **_GUIDE)
     _amounts(ax.xaxis, "Barrier")
     _amounts(ax.yaxis, "Expected discounted dividends")
     ax.legend(loc="best")

@@ -99,11 +99,11 @@ def investigate(study: Study, announce: Callable[[str], None]) -> Findings:
             announce=lambda horizon: announce(f"Ruin against capital: {period(horizon)}"),
         )
     if fits and found.curves:
-        with part("Other claim laws"):
-            mean = float(fits[0].recorded.mean)
-            found.alternatives.append(Alternative(fits[0].family, mean, found.curves[-1].required))
-            laws = {other.family: other.recorded for other in fits[1:2]}
-            for name, law in (laws | {"Empirical": Empirical(fits[0].observations)}).items():
+        for_ever = {curve.horizon: curve.required for curve in found.curves}.get(math.inf, math.nan)
+        found.alternatives = [Alternative(fits[0].family, float(fits[0].recorded.mean), for_ever)]
+        laws = {other.family: other.recorded for other in fits[1:2]}
+        for name, law in (laws | {"Empirical": Empirical(fits[0].observations)}).items():
+            with part(f"Capital under the {name} law"):
                 found.alternatives.append(_alternative(model, name, law, study.probability))
     with part("Dividends"):
         found.barrier = barrier_curve(model, study.discount)

@@ -23,6 +23,10 @@ _TOLERANCE = 2e-3
 _WIDEST_GAP = math.log(5)
 
 
+class OutOfReach(ValueError):
+    """A capital is beyond what can be computed, as for a mean that is barely finite."""
+
+
 class Point(NamedTuple):
     """`height` is log(-log(probability)), and `slope` its derivative in log(capital)."""
 
@@ -50,7 +54,7 @@ class Tracer:
         found = graded(self.model, np.array([first, second]), horizon=self.horizon)
         values, errors, doubtful = map(np.asarray, found)
         if np.isnan(values).any():
-            raise ValueError(f"the ruin probability at a capital of {first:.6g} is not a number")
+            raise OutOfReach(f"the ruin probability at a capital of {first:.6g} is not a number")
         # Far below any target, a lost digit changes neither the chart nor the capital.
         shares = np.where(doubtful & (values + errors > 1e-12), errors / (values + 1e-300), 0.0)
         self.doubt = max(self.doubt, float(shares.max()))
@@ -83,7 +87,7 @@ class Tracer:
                 break
             if not below < capital < above:
                 capital = math.sqrt(below * above)
-        raise ValueError(f"no capital was found for a ruin probability of {percent(target)}")
+        raise OutOfReach(f"no capital up to {below:.0e} holds ruin to {percent(target)}")
 
     def cover(self, left: float, right: float) -> list[Point]:
         """Points from `left` to `right`, close enough to interpolate."""

@@ -45,8 +45,8 @@ def test_a_saved_fit_keeps_its_rate_and_its_warnings(run, claims_file, exponenti
 
 
 @pytest.mark.exhaustive
-def test_a_fit_at_a_boundary_is_reported_and_never_used(run):
-    danish = "experiments/data/danish_fire.csv"
+def test_a_fit_at_a_boundary_is_reported_and_never_used(run, pytestconfig):
+    danish = pytestconfig.rootpath / "experiments/data/danish_fire.csv"
     ranked = run("fit --family Gamma --family Lomax --json", danish)
     assert best(ranked)["family"] == "Lomax"
     assert "Gamma ran to a boundary" in ranked.stderr

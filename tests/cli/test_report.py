@@ -11,6 +11,8 @@ from jaxruin.report.simulation import Check
 
 REPORT = "report --family Exponential --truncation 0 --loading 0.25"
 MARKUP = "<b>$x^$ & {{7*7}}"
+# Quantiles of a Pareto law with shape 0.8.
+WITHOUT_MEAN = ((np.arange(40) + 0.5) / 40) ** -1.25
 
 
 class Page(HTMLParser):
@@ -65,10 +67,9 @@ def test_a_whole_report(run, claims_file, exponential, page):
     assert str(path.parent) not in shown.text
 
 
-def test_an_infinite_mean_is_explained(run, page):
-    status, stdout, stderr = run(
-        "report --claims Lomax(0.9,1) --intensity 1 --loading 1 --output", page
-    )
+def test_a_fitted_infinite_mean_is_explained(run, claims_file, page):
+    path = claims_file(WITHOUT_MEAN)
+    status, stdout, stderr = run("report --family Pareto --loading 0.15 --output", page, path)
     assert (status, stdout.splitlines()[-1]) == (0, f"Wrote {page}")
     for text in (stderr, Page(page).text):
         assert "infinite mean, so no loading gives a finite premium" in text
@@ -90,7 +91,7 @@ def test_a_disagreement_and_a_failure_are_on_the_page(run, page, monkeypatch):
 
 @pytest.mark.exhaustive
 def test_a_fitted_infinite_mean_with_a_premium_keeps_finite_horizons(run, claims_file, page):
-    path = claims_file(((np.arange(40) + 0.5) / 40) ** -1.25)
+    path = claims_file(WITHOUT_MEAN)
     outcome = run("report --family Pareto --premium 300 --json --output", page, path)
     *finite, ever = json.loads(outcome.stdout)["capitals"]
     assert all(0 < row["low"] < row["capital"] < row["high"] for row in finite)

@@ -74,7 +74,7 @@ def test_exponential_claims_match_the_closed_form(run, price):
     exponent = rate * loading / (1 + loading)
     exact = np.exp(-exponent * capitals) / (1 + loading)
     exact_derivative = -exact * (1 / (1 + loading) + rate * capitals / (1 + loading) ** 2)
-    assert result["data"] is None
+    assert (result["data"], result["horizon"]) == (None, None)
     assert (result["model"]["loading"], result["model"]["premium"]) == (0.25, 7.5)
     assert column(result, "probability") == pytest.approx(exact, rel=1e-9)
     assert column(result, "loading_derivative") == pytest.approx(exact_derivative, rel=1e-7)

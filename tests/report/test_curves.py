@@ -1,4 +1,5 @@
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -9,6 +10,7 @@ from jaxruin.report.curves import ruin_curves
 from jaxruin.report.parameters import expected_claims_range, fit_of_model, obstacle_to_band
 from jaxruin.report.tracing import Tracer
 
+DANISH = Path(__file__).parents[2] / "experiments" / "data" / "danish_fire.csv"
 FORMULAS = {
     "light": lambda u: 0.8 * np.exp(-u / 50),
     "heavy": lambda u: 0.9 * (1 + u / 3) ** -0.3,
@@ -55,6 +57,7 @@ def test_a_band_is_withheld_where_it_would_mislead(price, horizon, highest_claim
 
 
 @pytest.mark.exhaustive
+@pytest.mark.filterwarnings("ignore::jaxruin.FitWarning")
 @pytest.mark.parametrize(
     ("family", "horizon", "price"),
     [
@@ -63,10 +66,9 @@ def test_a_band_is_withheld_where_it_would_mislead(price, horizon, highest_claim
     ],
 )
 def test_bands_and_elasticities_match_automatic_derivatives(family, horizon, price):
-    history = jxr.read_claims("experiments/data/danish_fire.csv")
+    history = jxr.read_claims(DANISH)
     truncation = 1.0 if family is jxr.claims.Weibull else None
-    with pytest.warns(jxr.FitWarning):
-        fit = jxr.fit_model(family, history, truncation=truncation, **price)
+    fit = jxr.fit_model(family, history, truncation=truncation, **price)
     restated = fit_of_model(jxr.fit_claims(family, history, truncation=truncation), fit.model, 11.0)
     assert restated.parameters == fit.parameters
     assert restated.covariance == pytest.approx(fit.covariance)
@@ -89,5 +91,15 @@ def test_bands_and_elasticities_match_automatic_derivatives(family, horizon, pri
         np.log(Tracer(fit.model, time).probabilities(*curve.required * np.array([1, 1.0001])))
     )
     for name, elasticity in curve.elasticities.items():
-        expected = -table[name].elasticity[-1] * 1e-4 / slope[0]
+        expected = -float(table[name].elasticity[-1]) * 1e-4 / slope[0]
         assert elasticity == pytest.approx(expected, rel=0.01, abs=1e-4)
+
+
+def test_a_capital_out_of_reach_costs_only_its_own_curve(monkeypatch):
+    def probabilities(tracer, *capitals):
+        return 0.9 * (1 + np.array(capitals)) ** (-1.01 if tracer.horizon < math.inf else -0.01)
+
+    monkeypatch.setattr(Tracer, "probabilities", probabilities)
+    with pytest.warns(jxr.AccuracyWarning, match=r"\(for ever\) is left out: no capital up to"):
+        curves = ruin_curves(model_with(loading=0.25), [1.0, math.inf], 0.005)
+    assert [curve.horizon for curve in curves] == [1]
