@@ -7,7 +7,7 @@ from typing import Any
 
 from .. import AbstractLevyModel, CramerLundberg, Fit, FitWarning, load, save
 from ..claims import AbstractClaimLaw, Empirical
-from ..data import ClaimsHistory, options_as_flags, read_claims
+from ..data import ClaimsFileWarning, ClaimsHistory, options_as_flags, read_claims
 from ..inference import Ranking, goodness_of_fit
 from .law_text import parse_law
 from .options import READING_OPTIONS
@@ -77,7 +77,7 @@ def _is_saved(file: Path) -> bool:
 
 def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
+        warnings.simplefilter("always", ClaimsFileWarning)
         history = read_history(file, **reading)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)

@@ -39,7 +39,7 @@ def test_a_saved_fit_keeps_its_rate_and_its_warnings(run, claims_file, exponenti
     assert jxr.load(saved)["exposure"] == 4
     assert best(run("fit --json", saved)) == best(first)
     status, stdout, stderr = run("ruin --loading 0 --json", saved)
-    assert (status, stderr) == (0, first.stderr)
+    assert (status, stderr) == (0, f"warning: {json.loads(first.stdout)['warnings'][0]}\n")
     model = json.loads(stdout)["model"]
     assert (model["intensity"], model["mean_claim"]) == pytest.approx((10, 2))
 
