@@ -9,7 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ..data.saving import _replace as write_atomically
+from ..data.saving import write_atomically
 from ..report.cautions import cautions
 from ..report.curves import RuinCurve
 from ..report.findings import Findings, Study, investigate

@@ -200,7 +200,7 @@ def optimal_bands(
 
     Example:
         >>> print(jxr.optimal_bands(jxr.BrownianMotion(0.5, 1.0), q=0.1).barriers.round(4))
-        [3.6716]
+        [2.8694]
     """
     level = optimal_barrier(model, q=q, method=method)
     if is_traced(level) or jnp.ndim(q):

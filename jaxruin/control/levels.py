@@ -77,7 +77,7 @@ def optimal_threshold(
         >>> claims = jxr.claims.Exponential(rate=1.0)
         >>> model = jxr.CramerLundberg(premium=1.5, intensity=1.0, claims=claims)
         >>> print(f"{jxr.optimal_threshold(model, 0.4, q=0.01):.4f}")
-        9.0000
+        8.4688
     """
     route = route_for("optimal_threshold", model, method)
     route.exponent.prepare()

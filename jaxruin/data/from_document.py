@@ -18,7 +18,7 @@ from .catalogue import classes_by_name
 from .to_document import ARRAY_DTYPES, TYPE, shortest_decimals
 
 _NOT_FINITE = ("inf", "-inf", "nan")
-_FROM_A_NEWER_RELEASE = "if a newer jaxruin saved the file, run pip install --upgrade jaxruin"
+_FROM_A_NEWER_RELEASE = "if a newer jaxruin saved the file, upgrade jaxruin"
 
 
 class DocumentError(ValueError):

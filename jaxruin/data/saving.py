@@ -56,7 +56,7 @@ def save(path: str | os.PathLike[str], value: Any) -> None:
             "constructors accept: not a gradient, and a batch as a list of its members."
         ) from None
     document = {"format": _FORMAT, "version": _VERSION, "value": content}
-    _replace(Path(path).expanduser(), (_json_text(document, "") + "\n").encode())
+    write_atomically(Path(path).expanduser(), (_json_text(document, "") + "\n").encode())
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -113,7 +113,7 @@ def _saved_value(path: str | os.PathLike[str]) -> Any:
     if type(version) is int and version > _VERSION:
         raise ValueError(
             f"{path}: the file has format version {version}, and this jaxruin reads up to "
-            f"version {_VERSION}. Run pip install --upgrade jaxruin."
+            f"version {_VERSION}. Upgrade jaxruin to open it."
         )
     if type(version) is not int or version < 1 or "value" not in document:
         raise ValueError(f"{path}: the file is damaged: it lacks a version or a value. {_REPAIR}")
@@ -145,7 +145,7 @@ def _json_text(node: Any, indent: str) -> str:
     return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
 
 
-def _replace(path: Path, content: bytes) -> None:
+def write_atomically(path: Path, content: bytes) -> None:
     """Write beside the file and rename, keeping a symbolic link and the file's permissions."""
     target = path.resolve()
     draft = target.parent / f".jaxruin-{secrets.token_hex(8)}.tmp"

@@ -42,13 +42,14 @@ def _as_dates(dates: Any, count: int) -> np.ndarray:
 
 def _periods(stamps: np.ndarray) -> tuple[np.ndarray, Vector, Vector]:
     """Calendar periods, the claims in each, and the years for which each was observed."""
+    year, month = np.timedelta64(1, "Y"), np.timedelta64(1, "M")
     if stamps.dtype == "datetime64[Y]":
-        periods = np.arange(stamps.min(), stamps.max() + 1)
+        periods = np.arange(stamps.min(), stamps.max() + year, year)
         return periods, np.bincount((stamps - periods[0]).astype(int)), np.ones(len(periods))
     # As for the exposure, the first and the last month count whole.
     months = stamps.astype("datetime64[M]")
-    span = np.arange(months.min(), months.max() + 1)
-    days = ((span + 1).astype("datetime64[D]") - span.astype("datetime64[D]")).astype(float)
+    span = np.arange(months.min(), months.max() + month, month)
+    days = ((span + month).astype("datetime64[D]") - span.astype("datetime64[D]")).astype(float)
     unit = "datetime64[M]" if len(span) < 36 else "datetime64[Y]"
     periods, place = np.unique(span.astype(unit), return_inverse=True)
     observed = np.bincount(place[(months - span[0]).astype(int)])

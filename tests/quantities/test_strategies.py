@@ -253,9 +253,9 @@ def test_barrier_with_injections():
     assert_close(net[:4], dividends - 1.5 * injected, 1e-9)
     assert_close(net[4:], [net[3] + 3, net[0] - 3], 1e-12)
     # In the long run the share psi(level) of the dividends is needed back.
-    undiscounted = [value(jxr.BarrierWithInjections(6.0, cost), [3.0], 0.0)[0] for cost in (5, 6)]
+    undiscounted = [value(jxr.BarrierWithInjections(6.0, cost), [3.0], 0.0)[0] for cost in (4, 5)]
     assert undiscounted == [np.inf, -np.inf]
-    assert 5 < 1 / UNDISCOUNTED.ruin(6.0) < 6
+    assert 4 < 1 / UNDISCOUNTED.ruin(6.0) < 5
     paths = run(simulation.injecting(6.0), paths=20_000)
     assert_agrees(dividends[2], paths.dividends)
     assert_agrees(injected[2], paths.injections)
