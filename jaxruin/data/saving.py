@@ -113,7 +113,7 @@ def _saved_value(path: str | os.PathLike[str]) -> Any:
     if type(version) is int and version > _VERSION:
         raise ValueError(
             f"{path}: the file has format version {version}, and this jaxruin reads up to "
-            f"version {_VERSION}. Upgrade jaxruin to open it."
+            f"version {_VERSION}. To open it, upgrade jaxruin."
         )
     if type(version) is not int or version < 1 or "value" not in document:
         raise ValueError(f"{path}: the file is damaged: it lacks a version or a value. {_REPAIR}")
