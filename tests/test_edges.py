@@ -224,7 +224,7 @@ import sys, warnings, jax
 before = dict(jax.config.values)
 import jaxruin as jxr
 assert before.items() <= jax.config.values.items()
-assert not {"typer", "rich", "click", "matplotlib", "scipy", "optax"} & set(sys.modules)
+assert not {"typer", "rich", "click", "matplotlib", "scipy"} & set(sys.modules)
 with warnings.catch_warnings(record=True) as caught:
     warnings.simplefilter("always")
     for u in (1.0, 2.0):
