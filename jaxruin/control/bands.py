@@ -19,7 +19,7 @@ from ..quantities.bands import Stack, floors_of
 from ..quantities.barrier import held_below, just_above
 from ..quantities.payoffs import Payoff, Setting
 from ..quantities.threshold import Refraction
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points, Route
 from .levels import highest_barrier, optimal_barrier
@@ -129,11 +129,10 @@ def optimality(
         >>> print(jxr.optimality(model, jxr.Barrier(level=1.0), q=0.1).optimal)
         False
     """
-    route, q = route_for("optimality", model, method), as_float(q)
+    route, q = route_for_tables("optimality", model, method), as_float(q)
     require_strategy("optimality", strategy, Barrier, Bands, Threshold)
     if q.ndim:
         raise ValueError("optimality: q must be a single number; use jax.vmap for several.")
-    route.exponent.prepare()
     failures: _Failures = []
     if isinstance(strategy, Threshold):
         failures = _threshold_failures(route, strategy, q)
@@ -156,8 +155,7 @@ def _next_band(
     model: AbstractLevyModel, bands: Bands, q: Scalar, method: Method
 ) -> tuple[Scalar, Scalar]:
     """The lowest floor from which waiting for some higher barrier pays, and that barrier."""
-    route = route_for("optimal_bands", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("optimal_bands", model, method)
     stack, residual = _stacked(route, bands, q)
     potential, x = stack.potential, residual.nodes.ravel()
     gaining = _surely(residual.values) > by_precision(1e-7, 1e-3) * q * x

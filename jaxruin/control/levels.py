@@ -15,7 +15,7 @@ from ..numerics.parameters import NONNEGATIVE, POSITIVE, Scalar
 from ..numerics.precision import as_float
 from ..numerics.table import Table
 from ..quantities.threshold import paying_factor, resistance, working_rate
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential
 from ..scale.route import Points, Route
 
@@ -52,8 +52,7 @@ def optimal_barrier(model: AbstractLevyModel, *, q: ArrayLike, method: Method = 
         >>> print(f"{jxr.optimal_barrier(model, q=0.01):.6f}")
         14.598881
     """
-    route = route_for("optimal_barrier", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("optimal_barrier", model, method)
 
     def w_slope(potential: Potential) -> tuple[Table, Scalar]:
         growth = potential.w_values.times(potential.phi)
@@ -79,8 +78,7 @@ def optimal_threshold(
         >>> print(f"{jxr.optimal_threshold(model, 0.4, q=0.01):.4f}")
         8.4688
     """
-    route = route_for("optimal_threshold", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("optimal_threshold", model, method)
 
     def graded(_: Points, rate: Scalar, q: Scalar) -> Graded:
         def cost(potential: Potential) -> tuple[Table, Scalar]:

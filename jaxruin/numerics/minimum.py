@@ -11,10 +11,6 @@ from .roots import implicit
 from .table import Table
 
 
-def _slope_series(fitted: series.Series, slope: Float[Array, "..."]) -> series.Series:
-    return series.derivative(fitted) + slope[..., None] * fitted
-
-
 def lowest_point(
     table: Table, at_start: Float[Array, ""]
 ) -> tuple[Float[Array, ""], Float[Array, ""]]:
@@ -25,8 +21,8 @@ def lowest_point(
     """
     frozen = jax.lax.stop_gradient(table)
     (fitted, level, slope, error), halves = frozen.pieces, frozen.halves
-    first = _slope_series(fitted, slope)
-    second = _slope_series(first, slope)
+    first = series.derivative(fitted, slope)
+    second = series.derivative(first, slope)
 
     def log_at(t: Array, margin: float) -> Array:
         return jnp.log(series.evaluate(fitted, t) + margin * error) + level + slope * t
@@ -59,7 +55,7 @@ def lowest_point(
     stays = jnp.log(jax.lax.stop_gradient(at_start)) <= jnp.min(logs) + 4 * jnp.abs(noise)
     fixed = stays | (on_edge == 1)
 
-    live = _slope_series(table.pieces.series[index], table.pieces.slope[index])
+    live = series.derivative(table.pieces.series[index], table.pieces.slope[index])
     root = implicit(
         lambda t: jnp.where(fixed, t + 1, series.evaluate(live, t)),
         jnp.where(fixed, -1.0, t[index]),

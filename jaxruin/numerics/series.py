@@ -78,9 +78,11 @@ def legendre_at(t: Float[Array, "..."], order: int) -> Float[Array, "... order"]
     return jnp.stack(rows, axis=-1)
 
 
-def derivative(series: Series) -> Series:
+def derivative(series: Series, slope: Float[Array, " *rows"]) -> Series:
+    """The derivative of series(t) exp(slope t), over that exponential."""
     order = series.shape[-1]
-    return product(series, as_float(np.eye(order, k=-1) * np.arange(order)[:, None]))
+    plain = product(series, as_float(np.eye(order, k=-1) * np.arange(order)[:, None]))
+    return plain + slope[..., None] * series
 
 
 def _steep_from() -> float:

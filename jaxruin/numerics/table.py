@@ -188,7 +188,7 @@ class Table(NamedTuple):
     def derivative(self) -> "Table":
         fitted, level, slope, error = self.pieces
         level -= jnp.log(jnp.where(self.halves > 0, self.halves, 1.0))
-        fitted = series.derivative(fitted) + slope[:, None] * fitted
+        fitted = series.derivative(fitted, slope)
         return Table(self.edges, Pieces(fitted, level, slope, error * (self.order + abs(slope))))
 
     def starting_with(self, value: Scaled, where: ArrayLike = True) -> "Table":

@@ -24,8 +24,7 @@ class Stack:
     """The bands so far. Each adds a function of the distance from its floor, flat past its top."""
 
     def __init__(self, payoff: Payoff, barrier: Scalar) -> None:
-        self.payoff, self.potential = payoff, payoff.potential
-        potential = self.potential
+        self.potential = potential = payoff.potential
         self.tail = potential.jump_tail(far=True)
         self.terms: list[Function] = []
         self.marks: list[Float[Array, " _"]] = [potential.mesh(far=False)]

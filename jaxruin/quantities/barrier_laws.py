@@ -17,7 +17,7 @@ from ..numerics.quadrature import panels
 from ..numerics.roots import bracket_root, implicit
 from ..numerics.scaled import Scaled
 from ..scale.exponent import Exponent
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Scales, one
 from ..scale.route import Points, Route
 from .barrier import capped, held_below, w_over_slope
@@ -26,9 +26,8 @@ from .recovery import fading_deficit
 
 
 def _route(owner: str, model: AbstractLevyModel, strategy: Barrier, method: Method) -> Route:
-    route = route_for(owner, model, method)
+    route = route_for_tables(owner, model, method)
     require_strategy(owner, strategy, Barrier)
-    route.exponent.prepare()
     return route
 
 

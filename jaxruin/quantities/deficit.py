@@ -13,7 +13,7 @@ from ..numerics.precision import as_float
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table
 from ..scale.functions import as_probability
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points, Route
 from .capital import BELOW_ONE, solve_for_target
@@ -24,10 +24,9 @@ class Deficit:
 
     def __init__(self, route: Route, q: Scalar, u: Points) -> None:
         self.potential = potential = Potential(route, q, u)
-        self.tail = potential.jump_tail(far=True)
-        self.ahead, _, self.no_mean = self.tail.above(potential.phi, continued=True)
-        self.ahead, self.x = self.ahead.mended(), potential.finite(u)
-        self.at_once = (u < 0) | ((u == 0) & (potential.at_zero[0] == 0))
+        ahead = potential.jump_tail(far=True).above(potential.phi, continued=True).table
+        self.ahead, self.x = ahead.mended(), potential.finite(u)
+        self.at_once = potential.ruined_at_once(u)
         self.depth = jnp.where(u < 0, -u, 0.0)
         self.ruin = self.beyond(0 * self.x).plus(potential.creeping(self.x))
 
@@ -53,12 +52,6 @@ def stop_loss_of(tail: Table, order: int) -> tuple[Table, Scalar]:
     return tail, infinity
 
 
-def _route(owner: str, model: AbstractLevyModel, method: Method) -> Route:
-    route = route_for(owner, model, method)
-    route.exponent.prepare()
-    return route
-
-
 @verb(u=NUMBER, y=NUMBER, q=NONNEGATIVE)
 def deficit_survival(
     model: AbstractLevyModel,
@@ -78,7 +71,7 @@ def deficit_survival(
         >>> print(f"{jxr.deficit_survival(model, 5.0, 2.0):.8f}")  # exp(-2)
         0.13533528
     """
-    route = _route("deficit_survival", model, method)
+    route = route_for_tables("deficit_survival", model, method)
 
     def graded(u: Points, y: Points, q: Scalar) -> Graded:
         deficit = Deficit(route, q, u)
@@ -99,7 +92,7 @@ def deficit_moment(
         >>> print(f"{jxr.deficit_moment(model, 5.0, 2):.6f}")
         2.000000
     """
-    route = _route("deficit_moment", model, method)
+    route = route_for_tables("deficit_moment", model, method)
     require_order("deficit_moment", n)
 
     def graded(u: Points, q: Scalar) -> Graded:
@@ -129,7 +122,7 @@ def deficit_quantile(
         >>> print(f"{jxr.deficit_quantile(model, 5.0, 0.5):.6f}")  # log(2)
         0.693147
     """
-    route = _route("deficit_quantile", model, method)
+    route = route_for_tables("deficit_quantile", model, method)
 
     def graded(u: Points, probability: Points, q: Scalar) -> Graded:
         deficit = Deficit(route, q, u)

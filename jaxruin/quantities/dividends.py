@@ -16,7 +16,7 @@ from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar
 from ..numerics.precision import as_float
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points
 from .injections import least_injections, under_injections
@@ -80,7 +80,7 @@ def injection_value(
         >>> print(f"{jxr.injection_value(model, 2.0, q=0.1):.8f}")
         0.58206193
     """
-    route = route_for("injection_value", model, method)
+    route = route_for_tables("injection_value", model, method)
     if paid not in ("at once", "at records"):
         raise ValueError(f'injection_value: paid must be "at once" or "at records", got {paid!r}.')
     if paid == "at records":
@@ -89,7 +89,6 @@ def injection_value(
         require_strategy("injection_value", strategy, BarrierWithInjections)
         if paid == "at records":
             raise ValueError("injection_value: a strategy injects at once; leave out `paid`.")
-    route.exponent.prepare()
 
     def graded(u: Points, q: Scalar) -> Graded:
         if strategy is not None:

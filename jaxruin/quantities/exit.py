@@ -11,7 +11,7 @@ from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar
 from ..numerics.precision import as_float, epsilon
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for, route_for_tables
 from ..scale.potential import Scales, one
 from ..scale.route import Points
 from .payoffs import Ruin, Setting
@@ -45,8 +45,7 @@ def exit_probability(
         >>> print(f"{above:.6f} {below:.6f}")
         0.250000 0.750000
     """
-    route = route_for("exit_probability", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("exit_probability", model, method)
     if strategy is not None:
         require_strategy("exit_probability", strategy, Threshold)
 

@@ -38,7 +38,7 @@ class Timed:
         require_model(owner, model)
         self.exponent = exponent = Exponent(model)
         exponent.prepare()
-        self.owner, self.barrier = owner, barrier
+        self.barrier = barrier
         refined = isinstance(method, Refined)
         method = method.method if isinstance(method, Refined) else method
         if not isinstance(method, AbstractTimedMethod | None):
@@ -90,8 +90,7 @@ class Timed:
                 second = Scaled(
                     change.mantissa, value.exponent, value.error * lattice.cells / horizon
                 )
-            better = jnp.log(second.error) + second.exponent < jnp.log(first.error) + first.exponent
-            return first.where(better, second)
+            return first.or_surer(second)
 
         def at(point: tuple[Scalar, Scaled]) -> Scaled:
             u, first = point

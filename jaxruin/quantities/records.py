@@ -16,7 +16,7 @@ from ..numerics.precision import LOG_ZERO, as_float
 from ..numerics.quadrature import mesh
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table, convolve
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points
 from .ladder import parts_of
@@ -83,7 +83,7 @@ def _after_ruin(
     def at(u: Scalar, creeping: Scaled) -> tuple[Scaled, Scalar]:
         cuts = mesh(lean[0], lean[-1], lean, jumps.kinks - u)
         density = Table.of(lambda y: potential.spread(ladder_steps, u + 0 * y, y), cuts).mended()
-        at_once = (u == 0) & (potential.at_zero[0] == 0)
+        at_once = potential.ruined_at_once(u)
         density = density._replace(
             pieces=density.pieces._replace(level=jnp.where(at_once, LOG_ZERO, density.pieces.level))
         )
@@ -123,10 +123,9 @@ def record_penalty(
         0.10341443
     """
     owner = "record_penalty"
-    parts, route = parts_of(owner, model), route_for(owner, model, method)
+    parts, route = parts_of(owner, model), route_for_tables(owner, model, method)
     require_order(owner, n)
     exponent, claims = route.exponent, parts.claims
-    exponent.prepare()
     checked = None if penalty is None else as_penalty(owner, penalty, "previous, depth")
 
     def graded(u: Points, q: Scalar) -> Graded:

@@ -17,7 +17,7 @@ from ..numerics.precision import as_complex, as_float, by_precision, epsilon
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table
 from ..scale.functions import as_probability
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points, grade
 from ..scale.timed import CappedExponent, Climb
@@ -54,8 +54,7 @@ def red_period_transform(
         >>> print(f"{jxr.red_period_transform(model, 2.5, 0.3, strategy=jxr.Barrier(4.0)):.8f}")
         0.71798387
     """
-    route = route_for("red_period_transform", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("red_period_transform", model, method)
     if strategy is not None:
         require_strategy("red_period_transform", strategy)
 
@@ -99,13 +98,12 @@ def parisian_ruin_probability(
         >>> print(f"{ruin:.8f}")  # exp(-2)/2
         0.06766764
     """
-    route = route_for("parisian_ruin_probability", model, method)
+    route = route_for_tables("parisian_ruin_probability", model, method)
     if law not in ("fixed", "exponential"):
         raise ValueError(
             f'parisian_ruin_probability: law must be "fixed" or "exponential", got {law!r}.'
         )
     exponent = route.exponent
-    exponent.prepare()
     smooth = exponent.law is None or exponent.law._is_smooth
     clock = bromwich((256 if smooth else 1536) * route.fineness)
 

@@ -12,7 +12,7 @@ from ..numerics.precision import LOG_ZERO, as_float
 from ..numerics.quadrature import mesh
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points, Route
 from .barrier import capped, just_above, w_over_slope
@@ -32,10 +32,7 @@ class _Free:
         # The two forms cancel in opposite cases: where W grows or is flat, and where W' is flat.
         direct = rising.minus(potential.w(gap))
         by_ladder = self.ahead(gap).minus(self.ahead(x).times(exponent=fade))
-        better = (
-            jnp.log(by_ladder.error) + by_ladder.exponent < jnp.log(direct.error) + direct.exponent
-        )
-        return rising.where(x > z, direct.where(better, by_ladder))
+        return rising.where(x > z, direct.or_surer(by_ladder))
 
 
 def _under_barrier(free: _Free, x: Points, z: Points, level: Scalar) -> Scaled:
@@ -130,8 +127,7 @@ def resolvent_density(
         >>> print(f"{jxr.resolvent_density(model, 3.0, 1.0):.6f}")  # 2 min(u, z)
         2.000000
     """
-    route = route_for("resolvent_density", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("resolvent_density", model, method)
     _check("resolvent_density", strategy, level)
 
     def graded(u: Points, z: Points, q: Scalar, stop: Scalar) -> Graded:
@@ -166,8 +162,7 @@ def joint_density(
         >>> print(f"{jxr.joint_density(model, 0.0, 1.0, 1.0):.8f}")  # 0.8 exp(-2)
         0.10826823
     """
-    route = route_for("joint_density", model, method)
-    route.exponent.prepare()
+    route = route_for_tables("joint_density", model, method)
     _check("joint_density", strategy)
 
     def graded(u: Points, z: Points, y: Points, q: Scalar) -> Graded:

@@ -14,7 +14,7 @@ from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.scaled import Scaled
 from ..scale.functions import as_probability, discounted_ruin, grade_log
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for, route_for_tables
 from ..scale.route import Points, Route
 from .horizon import Timed, for_ever
 from .payoffs import Ruin
@@ -40,8 +40,7 @@ class RuinBy:
         self, owner: str, model: AbstractLevyModel, method: Method, barrier: Scalar | None = None
     ) -> None:
         self.timed = Timed(owner, model, method, barrier)
-        self.route = route_for(owner, model, for_ever(method))
-        self.route.exponent.prepare()
+        self.route = route_for_tables(owner, model, for_ever(method))
 
     def __call__(self, u: Points, horizon: Scalar) -> Scaled:
         endless = horizon == jnp.inf

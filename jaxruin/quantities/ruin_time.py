@@ -100,8 +100,7 @@ def ruin_time_moment(
             table, endless = Table.of(moment, table.edges), endless | diverges
         moment, diverges = _next_moment(table, setting, many=False)
         found = moment(x).over(ruin).times(float(math.factorial(n)))
-        at_once = (u < 0) | ((u == 0) & (potential.at_zero[0] == 0))
         found = found.where(endless | diverges, one(jnp.inf))
-        return potential.grade(found.where(at_once, one(0.0)))
+        return potential.grade(found.where(potential.ruined_at_once(u), one(0.0)))
 
     return broadcast_map(graded, as_float(u))

@@ -7,7 +7,7 @@ from ..models.strategies import AbstractStrategy, require_strategy
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded
 from ..numerics.precision import as_float
-from ..scale.methods import Method, route_for
+from ..scale.methods import Method, route_for_tables
 from . import bands, barrier, injections, tax, threshold  # noqa: F401
 from .payoffs import MakePayoff, worth
 
@@ -21,10 +21,9 @@ def worth_under(
     q: ArrayLike,
     method: Method,
 ) -> Graded:
-    route = route_for(owner, model, method)
+    route = route_for_tables(owner, model, method)
     if strategy is not None:
         require_strategy(owner, strategy)
-    route.exponent.prepare()
     return broadcast_map(
         lambda u, q: worth(strategy, make, route, q, u), as_float(u), as_float(q), batch=1
     )

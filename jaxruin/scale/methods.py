@@ -196,3 +196,10 @@ def route_for(owner: str, model: AbstractLevyModel, method: Method) -> Route:
     route = _resolve(method, exponent)._route(exponent)
     route.for_model = lambda other: route_for(owner, other, method)
     return route
+
+
+def route_for_tables(owner: str, model: AbstractLevyModel, method: Method) -> Route:
+    """`route_for`, with the claim law made ready now, since tables read it inside loops."""
+    route = route_for(owner, model, method)
+    route.exponent.prepare()
+    return route

@@ -51,6 +51,10 @@ class Scales:
     def ruin(self, x: Points) -> Scaled:
         return discounted_ruin(self.route, x, self.factor)
 
+    def ruined_at_once(self, u: Points) -> Array:
+        """Below zero, or at zero with unbounded variation."""
+        return (u < 0) | ((u == 0) & (self.at_zero[0] == 0))
+
     def grade(self, result: Scaled) -> Graded:
         return self.route.grade(result)
 
