@@ -60,6 +60,27 @@ CASES = {
     "parisian": (0, lambda m, u, q, a: jxr.parisian_ruin_probability(m, u, 0.1 / q)),
     "records": (1, lambda m, u, q, a: jxr.record_penalty(m, u, 2, q=q, penalty=lambda p, d: d)),
     "moment": (2, lambda m, u, q, a: jxr.dividend_moment(m, u, jxr.Barrier(a), 2, q=q)),
+    "log horizon": (0, lambda m, u, q, a: jxr.log_ruin_probability(m, u, horizon=1 / q)),
+    "horizon premium": (1, lambda m, u, q, a: jxr.required_premium(m, u, 0.2, horizon=1 / q) / q),
+    "time density": (0, lambda m, u, q, a: jxr.ruin_time_density(m, u, 0.1 / q) / q),
+    "creeping": (
+        0,
+        lambda m, u, q, a: jxr.creeping_probability(m, u, q=q, strategy=jxr.Tax(a / u)),
+    ),
+    "joint density": (-2, lambda m, u, q, a: jxr.joint_density(m, u, a / 3, a / 5, q=q)),
+    "deficit survival": (0, lambda m, u, q, a: jxr.deficit_survival(m, u, a / 3, q=q)),
+    "deficit moment": (2, lambda m, u, q, a: jxr.deficit_moment(m, u, 2, q=q)),
+    "exit": (0, lambda m, u, q, a: jxr.exit_probability(m, u, a, q=q).below),
+    "extremes": (0, lambda m, u, q, a: sum(jxr.running_extremes(m, u, q=q))),
+    "injection value": (1, lambda m, u, q, a: jxr.injection_value(m, u, q=q)),
+    "dividend survival": (0, lambda m, u, q, a: jxr.dividend_survival(m, u, jxr.Barrier(a), 2 * a)),
+    "dividend transform": (
+        1,
+        lambda m, u, q, a: jxr.dividend_transform(
+            m, u, jxr.Barrier(a), 1, q=q, before=q, after=2 * q, theta=1 / a
+        ),
+    ),
+    "dividend tail": (0, lambda m, u, q, a: jxr.dividend_tail(m, 5 * a, q=q)),
 }
 LAWS = {
     "exponential": lambda: claims.Exponential(1.0),

@@ -101,6 +101,16 @@ def test_seal_admits_that_its_cells_are_too_wide_for_a_large_book():
     assert abs(value - ruin(model, [150.0], 1.0)[0]) < error < value / 10
 
 
+def test_the_logarithm_outlasts_the_probability():
+    u = np.array([1.0, 40.0])
+    expected = np.logaddexp(special.log_ndtr(-u - 0.3), special.log_ndtr(0.3 - u) - 0.6 * u)
+    assert_close(
+        jxr.log_ruin_probability(jxr.BrownianMotion(0.3, 1.0), u, horizon=1.0), expected, 1e-9
+    )
+    with pytest.warns(jxr.AccuracyWarning):
+        jxr.log_ruin_probability(jxr.BrownianMotion(0.3, 1.0), np.array([1.0, 100.0]), horizon=1.0)
+
+
 def test_a_large_expected_loss():
     u = 1500 + 100 * np.array([-8, -2, 0, 1, 4, 9, 15])
     assert_close(
