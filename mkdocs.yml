@@ -7,6 +7,17 @@ nav:
   - Finite horizons: horizon.md
   - Penalties: penalties.md
   - Dividends: dividends.md
+  - Regimes: regimes.md
+  - Renewal arrivals: renewal.md
+  - Upward jumps: dual.md
+  - Interest and level-dependent premiums: interest.md
+  - Seasons: seasons.md
+  - Pricing: pricing.md
+  - Approximations: approx.md
+  - Aggregate loss: aggregate.md
+  - Reinsurance: reinsurance.md
+  - Stochastic control: control.md
+  - Dependence: dependence.md
   - Simulation: simulation.md
   - Claims files and saving: data.md
   - Fitting: fitting.md
@@ -25,6 +36,17 @@ nav:
       - Fitting: api/inference.md
       - Plots: api/report.md
       - Models: api/models.md
+      - Regimes: api/regimes.md
+      - Renewal arrivals: api/renewal.md
+      - Upward jumps: api/dual.md
+      - Interest and level-dependent premiums: api/interest.md
+      - Seasons: api/seasons.md
+      - Pricing: api/pricing.md
+      - Approximations: api/approx.md
+      - Aggregate loss: api/aggregate.md
+      - Reinsurance: api/reinsurance.md
+      - Stochastic control: api/control.md
+      - Dependence: api/dependence.md
       - Claim laws: api/claims.md
       - Lévy parts: api/levy.md
       - Methods: api/methods.md

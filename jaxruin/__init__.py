@@ -1,6 +1,20 @@
 """Differentiable ruin theory in JAX."""
 
-from . import claims, inference, levy, mc, methods
+from . import (
+    aggregate,
+    approx,
+    claims,
+    control,
+    dependence,
+    inference,
+    levy,
+    mc,
+    methods,
+    pricing,
+    regimes,
+    reinsurance,
+)
+from . import formulas as _formulas  # noqa: F401
 from .control.bands import optimal_bands, optimality
 from .control.levels import optimal_barrier, optimal_threshold
 from .control.optimize import ConvergenceWarning, Optimum, optimize
@@ -13,7 +27,13 @@ from .inference.risk_model import fit_model
 from .inference.sensitivity import sensitivities
 from .inference.totals import fit_totals
 from .models.base import AbstractLevyModel
+from .models.dual import DualRisk, TwoSided
+from .models.level_dependent import LevelDependent, WithInterest, WithInvestment
 from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
+from .models.markov import MarkovModulated
+from .models.periodic import Periodic
+from .models.renewal import SparreAndersen
+from .models.schedules import Harmonics, Steps
 from .models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, Tax, Threshold
 from .numerics.entry import AccuracyWarning
 from .numerics.inversion import invert_laplace
@@ -50,23 +70,37 @@ __all__ = [
     "ClaimsHistory",
     "ConvergenceWarning",
     "CramerLundberg",
+    "DualRisk",
     "Estimate",
     "Fit",
     "FitWarning",
+    "Harmonics",
+    "LevelDependent",
     "LevyRisk",
     "LumpSum",
+    "MarkovModulated",
     "Optimum",
+    "Periodic",
     "PrecisionWarning",
+    "SparreAndersen",
+    "Steps",
     "Tax",
     "Threshold",
+    "TwoSided",
+    "WithInterest",
+    "WithInvestment",
     "adjustment_coefficient",
+    "aggregate",
+    "approx",
     "calibrate",
     "checked",
     "claims",
+    "control",
     "creeping_probability",
     "deficit_moment",
     "deficit_quantile",
     "deficit_survival",
+    "dependence",
     "dividend_moment",
     "dividend_survival",
     "dividend_tail",
@@ -95,9 +129,12 @@ __all__ = [
     "optimize",
     "parisian_ruin_probability",
     "phi",
+    "pricing",
     "read_claims",
     "record_penalty",
     "red_period_transform",
+    "regimes",
+    "reinsurance",
     "required_capital",
     "required_premium",
     "resolvent_density",

@@ -9,6 +9,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import Bands, Barrier, Threshold, require_strategy, suits_model
 from ..numerics.entry import entry
 from ..numerics.parameters import POSITIVE, Scalar, is_traced
@@ -110,6 +111,7 @@ def _threshold_failures(route: Route, strategy: Threshold, q: Scalar) -> _Failur
 
 
 @entry(suits_model, q=POSITIVE)
+@by_model
 def optimality(
     model: AbstractLevyModel,
     strategy: Barrier | Bands | Threshold,

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import affordable
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
@@ -39,12 +40,18 @@ def _best_level(
     return Graded(level[None], error[None], (error > max(1e-6, 100 * route.accuracy) * level)[None])
 
 
-@verb(q=NONNEGATIVE)
-def optimal_barrier(model: AbstractLevyModel, *, q: ArrayLike, method: Method = None) -> Graded:
+@verb(q=NONNEGATIVE, u=NONNEGATIVE)
+@by_model
+def optimal_barrier(
+    model: AbstractLevyModel, *, q: ArrayLike, u: ArrayLike = 0.0, method: Method = None
+) -> Graded:
     r"""The barrier that pays most from capitals below it: the global minimiser of $W^{(q)\prime}$.
 
     It may be 0, the second of two local minima, or a claim size that has an atom. Its derivatives
     are implicit. `optimality` says whether it also beats every other kind of strategy.
+
+    With regimes the best barrier depends on the starting regime and on the capital `u`. For other
+    models `u` changes nothing.
 
     Example:
         >>> claims = jxr.claims.Exponential(rate=1.0)
@@ -58,12 +65,14 @@ def optimal_barrier(model: AbstractLevyModel, *, q: ArrayLike, method: Method = 
         growth = potential.w_values.times(potential.phi)
         return potential.density.map(lambda _, ladder: ladder.plus(growth)), potential.at_zero[1]
 
-    return broadcast_map(
+    found = broadcast_map(
         lambda _, q: _best_level(route, q, False, w_slope), as_float(0.0), as_float(q), batch=64
     )
+    return jax.tree.map(lambda leaf: jnp.broadcast_arrays(leaf, as_float(u))[0], found)
 
 
 @verb(lambda given: [affordable(given["model"], given["rate"])], rate=POSITIVE, q=NONNEGATIVE)
+@by_model
 def optimal_threshold(
     model: AbstractLevyModel, rate: ArrayLike, *, q: ArrayLike, method: Method = None
 ) -> Graded:

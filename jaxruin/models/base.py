@@ -1,4 +1,4 @@
-"""The interface of a Lévy risk model, with a numerical default for all but its exponent."""
+"""The interface of a risk model, and of a Lévy one, which needs only its exponent."""
 
 import abc
 from collections.abc import Iterator
@@ -55,7 +55,21 @@ class Asymptote(NamedTuple):
     density: Scalar
 
 
-class AbstractLevyModel(Parameterised):
+class AbstractModel(Parameterised):
+    """A surplus process. Verbs find their formulas for it through `models.dispatch`."""
+
+    @property
+    def _starts(self) -> tuple[int, ...]:
+        """The shape of the last axes that results gain, one entry for each starting state."""
+        return ()
+
+    @property
+    def _money(self) -> Scalar:
+        """A typical amount, from which a search over capital starts."""
+        return as_float(1.0)
+
+
+class AbstractLevyModel(AbstractModel):
     r"""A surplus $u + X_t$, where $X$ is a Lévy process with no upward jumps.
 
     To add a model, subclass this with its parameters as fields and define `laplace_exponent`.
@@ -153,5 +167,7 @@ class _TiltedModel(AbstractLevyModel):
 
 
 def require_model(owner: str, model: object) -> None:
-    example = "a risk model, such as jaxruin.CramerLundberg(...)"
+    """Raise unless `model` is a Lévy model."""
+    kind = "Lévy" if isinstance(model, AbstractModel) else "risk"
+    example = f"a {kind} model, such as jaxruin.CramerLundberg(...)"
     require_type(owner, "model", model, AbstractLevyModel, example)

@@ -29,7 +29,7 @@ from ..numerics.precision import as_float, near_zero
 from ..numerics.special import finite_product
 from .base import AbstractLevyModel, Asymptote, Parts
 
-_LOADING = Domain("above -1, and finite", lambda x: (x > -1) & (x < float("inf")), low=-1.0)
+LOADING = Domain("above -1, and finite", lambda x: (x > -1) & (x < float("inf")), low=-1.0)
 
 
 class _Composite(AbstractLevyModel):
@@ -141,7 +141,7 @@ class CramerLundberg(_Priced):
 
     _: dataclasses.KW_ONLY
     premium: Scalar | None = eqx.field(converter=POSITIVE, default=None)
-    loading: Scalar | None = eqx.field(converter=_LOADING, default=None)
+    loading: Scalar | None = eqx.field(converter=LOADING, default=None)
     intensity: Scalar = eqx.field(converter=POSITIVE)
     claims: AbstractClaimLaw
     sigma: Scalar | None = eqx.field(converter=NONNEGATIVE, default=None)
@@ -176,7 +176,7 @@ class LevyRisk(_Priced):
 
     _: dataclasses.KW_ONLY
     premium: Scalar | None = eqx.field(converter=FINITE, default=None)
-    loading: Scalar | None = eqx.field(converter=_LOADING, default=None)
+    loading: Scalar | None = eqx.field(converter=LOADING, default=None)
     claims: AbstractSubordinator | None = None
     perturbation: AbstractPerturbation | None = None
 

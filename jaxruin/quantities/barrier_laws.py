@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..models.base import AbstractLevyModel, require_model
+from ..models.dispatch import by_model
 from ..models.strategies import Barrier, require_strategy
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, entry, verb
@@ -49,6 +50,7 @@ def _moment(values: Scaled, u: Points, level: Scalar, n: int) -> Scaled:
 
 
 @verb(u=NUMBER, q=NONNEGATIVE)
+@by_model
 def dividend_moment(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -79,6 +81,7 @@ def dividend_moment(
 
 
 @verb(u=NUMBER, amount=NUMBER)
+@by_model
 def dividend_survival(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -115,6 +118,7 @@ def dividend_survival(
 
 
 @verb(u=NUMBER, q=NONNEGATIVE, before=NONNEGATIVE, after=NONNEGATIVE, theta=NONNEGATIVE)
+@by_model
 def dividend_transform(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -163,6 +167,7 @@ def dividend_transform(
 
 
 @entry(amount=NONNEGATIVE, q=POSITIVE)
+@by_model
 def dividend_tail(
     model: AbstractLevyModel, amount: ArrayLike, *, q: ArrayLike
 ) -> Float[Array, "..."]:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..numerics.bands import over_bands
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import entry
@@ -84,6 +85,7 @@ def _lattice_ruin(rho: Scalar, claim: Tails, perturbation: Tails) -> Scaled:
 
 
 @entry(u=NUMBER)
+@by_model
 def ruin_bounds(model: AbstractLevyModel, u: ArrayLike, *, cells: int = 16384) -> Bounds:
     r"""A `lower` and an `upper` bound on $\psi(u)$.
 

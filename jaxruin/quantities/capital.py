@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
 from ..models.base import AbstractLevyModel, require_model
+from ..models.dispatch import by_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NUMBER, PROBABILITY, UP_TO_INFINITY, Domain, Scalar
@@ -92,6 +93,7 @@ def _capital_within(
 
 
 @verb(probability=PROBABILITY, horizon=UP_TO_INFINITY)
+@by_model
 def required_capital(
     model: AbstractLevyModel,
     probability: ArrayLike,
@@ -168,6 +170,7 @@ def _premium_within(
 
 
 @verb(u=NUMBER, probability=BELOW_ONE, horizon=UP_TO_INFINITY)
+@by_model
 def required_premium(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar, require_order
@@ -53,6 +54,7 @@ def stop_loss_of(tail: Table, order: int) -> tuple[Table, Scalar]:
 
 
 @verb(u=NUMBER, y=NUMBER, q=NONNEGATIVE)
+@by_model
 def deficit_survival(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -81,6 +83,7 @@ def deficit_survival(
 
 
 @verb(u=NUMBER, q=NONNEGATIVE)
+@by_model
 def deficit_moment(
     model: AbstractLevyModel, u: ArrayLike, n: int, *, q: ArrayLike = 0.0, method: Method = None
 ) -> Graded:
@@ -106,6 +109,7 @@ def deficit_moment(
 
 
 @verb(u=NUMBER, probability=BELOW_ONE, q=NONNEGATIVE)
+@by_model
 def deficit_quantile(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import (
     AbstractStrategy,
     BarrierWithInjections,
@@ -26,6 +27,7 @@ from .strategies import worth_under
 
 
 @verb(suits_model, u=NUMBER, q=NONNEGATIVE)
+@by_model
 def dividend_value(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -50,6 +52,7 @@ def dividend_value(
 
 
 @verb(suits_model, u=NUMBER, q=NONNEGATIVE)
+@by_model
 def injection_value(
     model: AbstractLevyModel,
     u: ArrayLike,

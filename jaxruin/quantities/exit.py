@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import Threshold, require_strategy, suits_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
@@ -26,6 +27,7 @@ class Exit(NamedTuple):
 
 
 @verb(suits_model, u=NUMBER, level=NONNEGATIVE, q=NONNEGATIVE)
+@by_model
 def exit_probability(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -81,6 +83,7 @@ class Extremes(NamedTuple):
 
 
 @verb(x=NUMBER, q=NONNEGATIVE)
+@by_model
 def running_extremes(
     model: AbstractLevyModel, x: ArrayLike, *, q: ArrayLike = 0.0, method: Method = None
 ) -> Graded:

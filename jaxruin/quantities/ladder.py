@@ -16,6 +16,7 @@ from ..claims.base import (
 from ..levy.perturbations import AbstractPerturbation
 from ..levy.subordinators import AbstractSubordinator
 from ..models.base import AbstractLevyModel, Parts, require_model
+from ..models.dispatch import by_model
 from ..models.levy_risk import LevyRisk
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
@@ -140,6 +141,7 @@ class RuinByCause(NamedTuple):
 
 
 @verb(u=NUMBER)
+@by_model
 def ruin_by_cause(model: AbstractLevyModel, u: ArrayLike, *, method: Method = None) -> Graded:
     r"""$\psi(u)$ as a pair `(claim, perturbation)`, by what takes the surplus below zero.
 

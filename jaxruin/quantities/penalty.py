@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import AbstractStrategy, suits_model
 from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER
@@ -18,6 +19,7 @@ from .strategies import worth_under
 
 
 @verb(suits_model, u=NUMBER, q=NONNEGATIVE)
+@by_model
 def gerber_shiu(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -64,6 +66,7 @@ def _no_jumps(potential: Potential, far: bool) -> tuple[Table, float]:
 
 
 @verb(suits_model, u=NUMBER, q=NONNEGATIVE)
+@by_model
 def creeping_probability(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -8,6 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel, Parts
+from ..models.dispatch import by_model
 from ..models.levy_risk import LevyRisk
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
@@ -100,6 +101,7 @@ def _after_ruin(
 
 
 @verb(u=NONNEGATIVE, q=NONNEGATIVE)
+@by_model
 def record_penalty(
     model: AbstractLevyModel,
     u: ArrayLike,

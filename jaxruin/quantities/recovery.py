@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import AbstractStrategy, require_strategy, suits_model
 from ..numerics.batching import broadcast_map, in_batches
 from ..numerics.clock import bromwich
@@ -35,6 +36,7 @@ def fading_deficit(theta: Scalar) -> MakePayoff:
 
 
 @verb(suits_model, u=NUMBER, s=NONNEGATIVE)
+@by_model
 def red_period_transform(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -78,6 +80,7 @@ def _ruin_ahead(ruin: Table, u: Scalar, rates: Array) -> tuple[Array, Scaled]:
 
 
 @verb(u=NUMBER, grace=NONNEGATIVE)
+@by_model
 def parisian_ruin_probability(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -4,6 +4,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import Barrier, Threshold, require_strategy, suits_model
 from ..numerics.batching import broadcast_map, in_batches
 from ..numerics.entry import Graded, verb
@@ -104,6 +105,7 @@ def _check(owner: str, strategy: object, level: ArrayLike | None = None) -> None
 
 
 @verb(suits_model, u=FINITE, z=FINITE, q=NONNEGATIVE, level=NONNEGATIVE)
+@by_model
 def resolvent_density(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -141,6 +143,7 @@ def resolvent_density(
 
 
 @verb(suits_model, u=NONNEGATIVE, surplus=FINITE, deficit=FINITE, q=NONNEGATIVE)
+@by_model
 def joint_density(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -7,6 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import AbstractStrategy, Barrier, require_strategy, suits_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
@@ -57,6 +58,7 @@ def _certain(route: Route, u: Points) -> Scaled:
 
 
 @verb(suits_model, u=NUMBER, horizon=UP_TO_INFINITY)
+@by_model
 def ruin_probability(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -110,6 +112,7 @@ def log_ultimate_ruin(route: Route, u: Points) -> Scaled:
 
 
 @verb(u=NUMBER, horizon=UP_TO_INFINITY)
+@by_model
 def log_ruin_probability(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from ..models.base import AbstractLevyModel
+from ..models.dispatch import by_model
 from ..models.strategies import Barrier, require_strategy
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
@@ -22,6 +23,7 @@ from .ruin import barrier_of
 
 
 @verb(u=NUMBER, time=UP_TO_INFINITY)
+@by_model
 def ruin_time_density(
     model: AbstractLevyModel,
     u: ArrayLike,
@@ -58,6 +60,7 @@ def _next_moment(previous: Table, setting: Setting, many: bool) -> tuple[Functio
 
 
 @verb(u=NUMBER)
+@by_model
 def ruin_time_moment(
     model: AbstractLevyModel,
     u: ArrayLike,

@@ -6,6 +6,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..models.base import AbstractLevyModel, require_model
+from ..models.dispatch import by_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, entry, verb
 from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar, is_traced
@@ -19,6 +20,7 @@ from .route import Points, Route
 
 
 @entry(q=NONNEGATIVE)
+@by_model
 def phi(model: AbstractLevyModel, q: ArrayLike, *, method: Method = None) -> Float[Array, "..."]:
     r"""$\Phi(q)$, the largest root of $\kappa(s) = q$. Every `method` gives the same root.
 
@@ -38,6 +40,7 @@ def _lundberg_root(model: AbstractLevyModel) -> tuple[Scalar, Bool[Array, ""]]:
     return rate * jnp.where(is_root, 1.0, jnp.nan), is_root
 
 
+@by_model
 def adjustment_coefficient(model: AbstractLevyModel, *, method: Method = None) -> Scalar:
     r"""$R > 0$ with $\kappa(-R) = 0$, so that $\psi(u) \le e^{-Ru}$.
 
@@ -140,6 +143,7 @@ def _w_derivative(route: Route, x: Points, q: Scalar, order: int) -> Scaled:
 
 
 @verb(x=NUMBER, q=NONNEGATIVE)
+@by_model
 def scale_w(
     model: AbstractLevyModel,
     x: ArrayLike,
@@ -180,6 +184,7 @@ def grade_log(result: Scaled, accuracy: float) -> Graded:
 
 
 @verb(x=NUMBER, q=NONNEGATIVE)
+@by_model
 def log_scale_w(
     model: AbstractLevyModel, x: ArrayLike, *, q: ArrayLike = 0.0, method: Method = None
 ) -> Graded:
@@ -214,6 +219,7 @@ def scaled_z(route: Route, x: Points, q: Scalar, theta: Scalar) -> Scaled:
 
 
 @verb(x=NUMBER, q=NONNEGATIVE, theta=NONNEGATIVE)
+@by_model
 def scale_z(
     model: AbstractLevyModel,
     x: ArrayLike,

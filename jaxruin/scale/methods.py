@@ -1,6 +1,7 @@
 """Method objects: the choice of numerical route."""
 
 import abc
+from typing import Any
 
 import equinox as eqx
 
@@ -170,6 +171,21 @@ class Refined(AbstractMethod):
 
     def _refined(self, exponent: Exponent) -> AbstractMethod:
         return _resolve(self.method, exponent)._refined(exponent)
+
+
+def chosen(owner: str, model: object, method: Method, *offered: type) -> tuple[Any, bool]:
+    """For a model with routes of its own: the method or None, and whether to refine it."""
+    refine = isinstance(method, Refined)
+    method = method.method if isinstance(method, Refined) else method
+    if isinstance(method, AbstractInversionRule):
+        method = Inversion(method)
+    if method is not None and not isinstance(method, offered):
+        names = "".join(f" or {kind.__name__}()" for kind in offered)
+        raise TypeError(
+            f"{owner}: for a {type(model).__name__} model, method must be None{names}, "
+            f"got {method!r:.80}."
+        )
+    return method, refine
 
 
 def _resolve(method: Method, exponent: Exponent) -> AbstractMethod:

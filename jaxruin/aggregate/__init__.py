@@ -1,0 +1,3 @@
+"""Total claims of a period, premium principles, and ruin in discrete time."""
+
+__all__ = []

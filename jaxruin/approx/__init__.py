@@ -1,0 +1,3 @@
+"""Bounds, approximations and asymptotics for ruin."""
+
+__all__ = []

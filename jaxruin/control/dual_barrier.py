@@ -1,0 +1,1 @@
+"""The best barrier of the dual model."""

@@ -1,0 +1,1 @@
+"""The best barrier under regime switching."""

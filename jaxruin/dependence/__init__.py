@@ -1,0 +1,3 @@
+"""Ruin when claims, waits or lines of business depend on each other."""
+
+__all__ = []

@@ -1,0 +1,64 @@
+"""Functions of one number that are pytrees, so that they have gradients and can be saved."""
+
+from collections.abc import Iterator
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..numerics.parameters import FINITE, Condition, Parameterised, Scalar
+from ..numerics.precision import as_float
+
+
+class Steps(Parameterised):
+    """A step function: `values[0]` below `breaks[0]`, and `values[i + 1]` from `breaks[i]` on.
+
+    Example:
+        >>> print(jxr.Steps(breaks=[2.0], values=[1.6, 1.2])(jnp.array([1.0, 2.0])))
+        [1.6 1.2]
+    """
+
+    breaks: Float[Array, " steps"] = eqx.field(converter=FINITE.of_rank(1))
+    values: Float[Array, " steps+1"] = eqx.field(converter=FINITE.of_rank(1))
+
+    def _check_structure(self) -> None:
+        if len(self.values) != len(self.breaks) + 1:
+            raise ValueError(
+                f"Steps: {len(self.breaks)} breaks need {len(self.breaks) + 1} values, "
+                f"got {len(self.values)}."
+            )
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        yield Condition("breaks", self.breaks, jnp.all(jnp.diff(self.breaks) > 0), "increasing")
+
+    def __call__(self, x: ArrayLike) -> Float[Array, "..."]:
+        x = as_float(x)
+        # One comparison for each break, so that whoever inspects a function finds its jumps.
+        found = self.values[0] + jnp.zeros_like(x)
+        for i in range(len(self.breaks)):
+            found = jnp.where(x >= self.breaks[i], self.values[i + 1], found)
+        return found
+
+
+class Harmonics(Parameterised):
+    r"""$a_0 + \sum_k a_k \cos 2\pi kt + b_k \sin 2\pi kt$, where $t$ is the fraction of a period.
+
+    Example:
+        >>> print(f"{jxr.Harmonics(mean=3.0, cosines=[0.0], sines=[2.0])(0.25):.6f}")
+        5.000000
+    """
+
+    mean: Scalar = eqx.field(converter=FINITE)
+    cosines: Float[Array, " orders"] = eqx.field(converter=FINITE.of_rank(1))
+    sines: Float[Array, " orders"] = eqx.field(converter=FINITE.of_rank(1))
+
+    def _check_structure(self) -> None:
+        if len(self.cosines) != len(self.sines):
+            raise ValueError(
+                f"Harmonics: got {len(self.cosines)} cosines and {len(self.sines)} sines. Pad the "
+                "shorter list with zeros."
+            )
+
+    def __call__(self, t: ArrayLike) -> Float[Array, "..."]:
+        angles = jnp.tensordot(as_float(t), 2 * jnp.pi * (1.0 + jnp.arange(len(self.sines))), 0)
+        return self.mean + jnp.cos(angles) @ self.cosines + jnp.sin(angles) @ self.sines

@@ -1,0 +1,1 @@
+"""The verbs' formulas for periodic models."""

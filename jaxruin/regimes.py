@@ -1,0 +1,3 @@
+"""The matrices of a Markov-modulated model."""
+
+__all__ = []

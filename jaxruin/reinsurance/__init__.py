@@ -1,0 +1,3 @@
+"""Treaties applied to a model, and the best retention."""
+
+__all__ = []
