@@ -1,0 +1,142 @@
+"""The cumulant function k(r) = kappa(-r) of a Lévy model: its moments, roots and slopes."""
+
+import functools
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..models.base import AbstractLevyModel, Parts, require_model
+from ..numerics.parameters import Scalar
+from ..numerics.precision import as_float
+from ..numerics.roots import bracket_root, implicit
+from ..numerics.special import finite_product
+from ..scale.edges import w_at_zero
+from ..scale.exponent import Exponent
+from .refusal import Premises, Refusal
+
+
+def derivative(function: Callable[[Array], Array], order: int = 1) -> Callable[[Array], Array]:
+    if order == 0:
+        return function
+    lower = derivative(function, order - 1)
+    return lambda x: jax.jvp(lower, (x,), (jnp.ones_like(x),))[1]
+
+
+class Cumulant(Premises):
+    """Each member records what it assumes of the model when it is first read."""
+
+    def __init__(self, model: AbstractLevyModel) -> None:
+        super().__init__()
+        require_model("approx", model)
+        self.model, self.exponent = model, Exponent(model)
+        self.drift = self.exponent.drift
+        # Under jit each derivative is traced once, however often it is used.
+        self.k = jax.jit(lambda r: -r * self.exponent.quotient(-r))
+        self.slope = jax.jit(derivative(self.k))
+        self.bend = jax.jit(derivative(self.slope))
+
+    @property
+    def parts(self) -> Parts:
+        if self.exponent.parts is None:
+            raise Refusal(
+                f"it needs the claims apart from the premium, but {type(self.model).__name__} "
+                "gives only its Laplace exponent. Build it as a LevyRisk"
+            )
+        return self.exponent.parts
+
+    @functools.cached_property
+    def tail_rate(self) -> Scalar:
+        return as_float(self.model.tail_rate)
+
+    @functools.cached_property
+    def variance(self) -> Scalar:
+        variance = as_float(self.model.variance)
+        self.require(variance < jnp.inf, "the jumps have no variance. Use subexponential")
+        self.require(variance > 0, "the surplus never falls")
+        return variance
+
+    @functools.cached_property
+    def third(self) -> Scalar:
+        """k'''(0), the third moment of the jump measure."""
+        exponent, zero = self.exponent, as_float(0.0)
+        if exponent.parts is None:
+            third = -derivative(self.model.laplace_exponent, 3)(zero)
+        else:
+            third = -3 * derivative(exponent.rest, 2)(zero)
+        if exponent.law is not None:
+            third += finite_product(exponent.intensity, exponent.law.moment(3))
+        elif exponent.claims is not None:
+            third -= 6 * derivative(exponent.claims._stop_loss_transform)(zero)
+        self.require(jnp.isfinite(third), "the jumps have no third moment. Use subexponential")
+        return third
+
+    @property
+    def load(self) -> Scalar:
+        """Expected claims as a share of the premium."""
+        premium, claims, _ = self.parts
+        return as_float(0.0) if claims is None else claims.mean / premium
+
+    @property
+    def is_unperturbed(self) -> Bool[Array, ""]:
+        diffusivity = self.parts.diffusivity
+        return jnp.asarray(False) if diffusivity is None else diffusivity == 0
+
+    @property
+    def ruin_at_zero(self) -> Scalar:
+        if self.exponent.parts is None:
+            return 1 - self.drift * w_at_zero(self.model, as_float(0.0))[0]
+        return jnp.where(self.is_unperturbed, self.load, 1.0)
+
+    def require_light_tail(self, unless: ArrayLike = False) -> None:
+        reason = "the jumps are heavy-tailed, so E exp(r X) is infinite. Use subexponential"
+        self.require((self.tail_rate > 0) | unless, reason)
+
+    def require_root(self, is_root: ArrayLike) -> None:
+        self.require((self.tail_rate < jnp.inf) | is_root, "the surplus never falls")
+        reason = (
+            "there is no adjustment coefficient, since Lundberg's equation has no root below the "
+            "tail rate {:g}. Use de_vylder or ruin_probability"
+        )
+        self.require(is_root, reason, self.tail_rate)
+
+    @functools.cached_property
+    def decay(self) -> tuple[Scalar, Bool[Array, ""]]:
+        """The largest r with k(r) <= 0, and whether that is an adjustment coefficient."""
+        return self.exponent.decay_rate(self.exponent.undiscounted())
+
+    @functools.cached_property
+    def adjustment(self) -> Scalar:
+        self.require_profit(self.drift)
+        self.require_light_tail()
+        self.require_root(self.decay[1])
+        return self.decay[0]
+
+    @property
+    def constant(self) -> Scalar:
+        """C in psi(u) ~ C exp(-R u)."""
+        return self.drift / self.slope(self.adjustment)
+
+    def saddle(self, speed: Float[Array, "..."]) -> tuple[Float[Array, "..."], Bool[Array, "..."]]:
+        """The r in [0, tail rate] that maximises r speed - k(r), and whether k'(r) = speed."""
+        limit, variance = self.tail_rate, self.variance
+
+        def solve(speed: Scalar) -> tuple[Scalar, Bool[Array, ""]]:
+            idle = (speed + self.drift <= 0) | (limit == 0)
+
+            def excess(r: Array) -> Array:
+                return self.slope(r) - speed
+
+            bracket = bracket_root(
+                lambda r: jnp.where(idle, r - 1, jnp.where(r < limit, excess(r), jnp.inf)),
+                jnp.minimum((speed + self.drift) / variance, limit / 2),
+            )
+            is_root = bracket.crosses & ~idle
+            root = implicit(excess, jnp.where(is_root, bracket.root, -1.0))
+            # Without a root the search stops just short of the tail rate, and moves with it.
+            moving = jnp.where(limit < jnp.inf, limit, 0.0)
+            edge = bracket.low + moving - jax.lax.stop_gradient(moving)
+            return jnp.where(is_root, root, jnp.where(idle, 0.0, edge)), is_root
+
+        return jnp.vectorize(solve)(speed)

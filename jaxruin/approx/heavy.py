@@ -1,0 +1,52 @@
+"""Ruin by one big jump."""
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from ..models.base import AbstractLevyModel
+from ..numerics.parameters import NONNEGATIVE, NUMBER, UP_TO_INFINITY
+from ..numerics.precision import as_float
+from ..numerics.scaled import Scaled
+from .cumulant import Cumulant
+from .jump_integrals import jumps_of, tail_integral
+from .refusal import Answer, approximation, inside
+
+
+def capped(found: Scaled) -> Array:
+    """An asymptote may exceed 1 at small capital."""
+    return jnp.exp(jnp.minimum(found.log, 0.0))
+
+
+@approximation(u=NUMBER, horizon=UP_TO_INFINITY, q=NONNEGATIVE)
+def subexponential(
+    model: AbstractLevyModel,
+    u: ArrayLike,
+    *,
+    horizon: ArrayLike | None = None,
+    q: ArrayLike = 0.0,
+) -> Answer:
+    r"""The asymptote of $E[e^{-q\tau}; \tau \le T]$ for heavy tails, where one jump causes ruin.
+
+    With $\bar\nu(x)$ the rate of jumps above $x$, and $m$ the drift if that is positive, it is
+
+    $$\int_0^T e^{-qt}\,\bar\nu(u + mt)\,dt,$$
+
+    capped at 1. So $\psi(u) \sim \lambda E(X - u)^+/m$. With a fixed horizon, or $q > 0$, any drift
+    will do, and for large $u$ it tends to $T\bar\nu(u)$ or $\bar\nu(u)/q$. It is often far too low
+    at practical capital. Every tail with no exponential moment is taken to be subexponential.
+
+    Example:
+        >>> claims = jxr.claims.Lomax(shape=2.0, scale=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.5, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.approx.subexponential(model, 999.0):.8f}")  # 2/(1 + u)
+        0.00200000
+    """
+    losses, q = Cumulant(model), as_float(q)
+    time = as_float(jnp.inf if horizon is None else horizon)
+    losses.require_profit(losses.drift, unless=(time < jnp.inf) | (q > 0))
+    losses.require_heavy_tail(losses.tail_rate)
+    jumps, x = jumps_of(losses.exponent), inside(u)
+    speed, span = jnp.maximum(losses.drift, 0.0), jnp.where(time > 0, time, 1.0)
+    found = tail_integral(losses, jumps, x, speed=speed, span=span, rate=q)
+    first = jnp.where(time > 0, 0.0, time) * jumps.tail(jnp.where(x > 0, x, jumps.scale)).value
+    return losses.answer(u, jnp.where(time > 0, capped(found), first))

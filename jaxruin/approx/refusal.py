@@ -1,0 +1,122 @@
+"""How an approximation refuses a model: a `ValueError` with the reason, or NaN when traced."""
+
+import functools
+import inspect
+from collections.abc import Callable
+from typing import Any, NamedTuple, ParamSpec
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..models.dispatch import by_model
+from ..numerics.entry import entry
+from ..numerics.parameters import Domain, is_traced
+from ..numerics.precision import as_float
+
+Arguments = ParamSpec("Arguments")
+
+
+class Refusal(ValueError):
+    """An approximation does not apply. Its argument says why."""
+
+
+class Premise(eqx.Module):
+    """What a formula assumes, and the `reason` to give, with `shown` in it, where that is false."""
+
+    holds: Bool[Array, "..."]
+    shown: Float[Array, "..."]
+    reason: str = eqx.field(static=True)
+
+    def enforce(self) -> None:
+        holds, shown = np.broadcast_arrays(self.holds, self.shown)
+        if not holds.all():
+            raise Refusal(self.reason.format(shown[~holds][0]))
+
+
+class Answer(NamedTuple):
+    value: Any
+    premises: list[Premise]
+
+
+class Premises:
+    """Collects what one formula assumes. Its methods must be called outside any loop or vmap."""
+
+    def __init__(self) -> None:
+        self.premises: list[Premise] = []
+
+    def require(self, holds: ArrayLike, reason: str, shown: ArrayLike = 0.0) -> None:
+        self.premises.append(Premise(jnp.asarray(holds), as_float(shown), reason))
+
+    def require_profit(self, drift: ArrayLike, unless: ArrayLike = False) -> None:
+        reason = "the drift is {:g}, so ruin is certain. Raise the premium"
+        self.require((jnp.asarray(drift) > 0) | unless, reason, drift)
+
+    def require_heavy_tail(self, tail_rate: ArrayLike) -> None:
+        reason = "the jumps are light-tailed, with tail rate {:g}. Use cramer_lundberg"
+        self.require(jnp.asarray(tail_rate) == 0, reason, tail_rate)
+
+    def answer(
+        self,
+        u: ArrayLike,
+        value: Any,
+        *,
+        below: ArrayLike = 1.0,
+        at_infinity: ArrayLike = 0.0,
+        starts: tuple[int, ...] = (),
+    ) -> Answer:
+        """Join a `value` computed at `inside(u)` to the limits, with last axes for any `starts`."""
+        holds = functools.reduce(jnp.logical_and, [p.holds for p in self.premises], True)
+        last = (..., *(None,) * len(starts))
+        u, poison = as_float(u)[last], jnp.where(holds, 1.0, jnp.nan)[last] * jnp.ones(starts)
+
+        def whole(value: Array) -> Array:
+            return jnp.where(u < 0, below, jnp.where(u == jnp.inf, at_infinity, value)) * poison
+
+        return Answer(jax.tree.map(whole, value), self.premises)
+
+
+def inside(u: ArrayLike) -> Float[Array, "..."]:
+    """Capital, with zero in place of negative and infinite values."""
+    u = as_float(u)
+    return jnp.where((u >= 0) & (u < jnp.inf), u, 0.0)
+
+
+def running(time: ArrayLike) -> Float[Array, "..."]:
+    """A time, with 1 in place of zero and infinity."""
+    time = as_float(time)
+    return jnp.where((time > 0) & (time < jnp.inf), time, 1.0)
+
+
+def over_time(time: ArrayLike, first: ArrayLike, between: Array, last: ArrayLike) -> Array:
+    """Join values computed at `running(time)` to the limits at zero and infinity."""
+    return jnp.where(time == 0, first, jnp.where(time == jnp.inf, last, between))
+
+
+def approximation(
+    **domains: Domain,
+) -> Callable[[Callable[Arguments, Answer]], Callable[Arguments, Any]]:
+    """An `entry` that dispatches by model, and returns the value of its `Answer` or refuses."""
+
+    def decorate(body: Callable[Arguments, Answer]) -> Callable[Arguments, Any]:
+        # Messages and the table of formulas know a function by this name.
+        body.__name__ = name = f"approx.{body.__name__}"
+        answer = entry(**domains)(by_model(body))
+
+        @functools.wraps(body)
+        def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+            try:
+                value, premises = answer(*args, **kwargs)
+                for premise in () if is_traced(value) else premises:
+                    premise.enforce()
+            except Refusal as refusal:
+                raise Refusal(f"{name} does not apply: {refusal}.") from None
+            return value
+
+        public.__annotations__ = {**body.__annotations__, "return": Any}
+        vars(public)["__signature__"] = inspect.signature(body).replace(return_annotation=Any)
+        return public
+
+    return decorate

@@ -1,0 +1,208 @@
+"""Approximations of ultimate ruin from the adjustment coefficient, the moments or the load."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from ..claims.gamma import Gamma
+from ..models.base import AbstractLevyModel
+from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar
+from ..numerics.precision import as_float, by_precision
+from ..quantities.overshoot import Overshoot, Penalty, as_penalty, integrate_overshoot
+from ..scale.jumps import Jumps
+from .cumulant import Cumulant
+from .jump_integrals import jumps_of, light_mesh
+from .refusal import Answer, approximation, inside
+
+
+def _penalty_mass(
+    jumps: Jumps, penalty: Callable[[Scalar, Scalar], Scalar], rate: Scalar, phi: Scalar
+) -> Scalar:
+    """The numerator of the Cramér-Lundberg constant for a penalty."""
+    edges = light_mesh(jumps, rate, by_precision(256.0, 32.0))
+    rates, infinity = integrate_overshoot(penalty, Overshoot.of(jumps), edges, 1)
+    weighted = rates.map(lambda z, found: found.times(-jnp.expm1(-(rate + phi) * z)))
+    curvature = jumps.exponent.model._asymptote().curvature
+    # A penalty need not be finite at a point that no path reaches.
+    origin = jnp.where(curvature > 0, 0.0, jumps.scale)
+    creeping = curvature * (rate + phi) * penalty(origin, origin)
+    return weighted.mended().tilted(rate).integral.value + creeping + infinity
+
+
+@approximation(u=NUMBER, q=NONNEGATIVE)
+def cramer_lundberg(
+    model: AbstractLevyModel, u: ArrayLike, *, penalty: Penalty | None = None, q: ArrayLike = 0.0
+) -> Answer:
+    r"""$Ce^{-Ru}$, the asymptote of $\psi(u)$, or of `gerber_shiu` with the same options.
+
+    Here $\kappa(-R) = q$, and $-\kappa'(-R)\,C$ is the drift at $q = 0$ and $q/R + q/\Phi$
+    otherwise. With a `penalty` $w$, incurred by jumps from level $z$ at the rate $\omega(z)$, it is
+
+    $$\int_0^\infty (e^{Rz} - e^{-\Phi z})\,\omega(z)\,dz + w(0, 0)(R + \Phi)\sigma^2/2.$$
+
+    It needs that root $R > 0$. With $q > 0$ any drift will do.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> print(f"{jxr.approx.cramer_lundberg(model, 1.0, q=1.0):.6f}")  # exp(-2)
+        0.135335
+    """
+    losses, u, q = Cumulant(model), as_float(u), as_float(q)
+    exponent, below = losses.exponent, 1.0
+    jumps = None if penalty is None else jumps_of(exponent).prepared()
+    if jumps is not None:
+        penalty = as_penalty("approx.cramer_lundberg", penalty, "surplus, deficit")
+        below = jnp.vectorize(penalty)(as_float(0.0), jnp.where(u < 0, -u, jumps.scale))
+
+    def asymptote(q: Scalar) -> tuple[Scalar, Scalar, Array]:
+        factor = exponent.factor(q)
+        rate, is_root = exponent.decay_rate(factor)
+        if jumps is None:
+            mass = factor.killing + q / rate
+        else:
+            mass = _penalty_mass(jumps, penalty, rate, factor.phi)  # pyright: ignore
+        return mass / losses.slope(rate), rate, is_root
+
+    constant, rate, is_root = jnp.vectorize(asymptote)(q)
+    losses.require_profit(losses.drift, unless=q > 0)
+    losses.require_light_tail()
+    losses.require_root(is_root)
+    value = jnp.where(jnp.isinf(constant), constant, constant * jnp.exp(-rate * inside(u)))
+    return losses.answer(u, value, below=below)
+
+
+def _matched_load(losses: Cumulant) -> Scalar:
+    """The load of the model with exponential claims that has the same three cumulants."""
+    losses.require_profit(losses.drift)
+    return 1 / (1 + 2 / 3 * (losses.drift / losses.variance) * (losses.third / losses.variance))
+
+
+@approximation(u=NUMBER)
+def de_vylder(model: AbstractLevyModel, u: ArrayLike) -> Answer:
+    r"""Ruin for the exponential claims that match the drift $m$, variance $v$ and third cumulant.
+
+    That is $pe^{-2pmu/v}$, where $1/p = 1 + 2mk_3/(3v^2)$ and $k_3 = \lambda E X^3$ must be finite.
+
+    Example:
+        >>> claims = jxr.claims.HyperExponential(weights=[0.5, 0.5], rates=[3.0, 7.0])
+        >>> model = jxr.CramerLundberg(premium=1.0, intensity=3.0, claims=claims)
+        >>> print(f"{jxr.approx.de_vylder(model, 1.0):.5f}")  # exactly 0.25233
+        0.25401
+    """
+    losses = Cumulant(model)
+    load = _matched_load(losses)
+    return losses.answer(u, load * jnp.exp(-2 * load * losses.drift / losses.variance * inside(u)))
+
+
+@approximation(u=NUMBER)
+def beekman_bowers(model: AbstractLevyModel, u: ArrayLike) -> Answer:
+    r"""$\psi(0)$ times the gamma tail that gives the maximal loss its first two moments.
+
+    Those are $a_1 = v/(2m)$ and $k_3/(3m) + 2a_1^2$, in the notation of `de_vylder`.
+
+    Example:
+        >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> print(f"{jxr.approx.beekman_bowers(model, 2.0):.6f}")  # exp(-2)
+        0.135335
+    """
+    losses = Cumulant(model)
+    matched, at_zero, x = _matched_load(losses), losses.ruin_at_zero, inside(u)
+    shape = 1 / (2 * at_zero / matched - 1)
+    law = Gamma(shape, shape * at_zero * 2 * losses.drift / losses.variance)
+    tail = law.survival(x)
+    return losses.answer(u, at_zero * (tail + jax.lax.stop_gradient((1 - tail) * (x == 0))))
+
+
+@approximation(u=NUMBER)
+def tijms(model: AbstractLevyModel, u: ArrayLike) -> Answer:
+    r"""$Ce^{-Ru} + (\psi(0) - C)e^{-tu}$, with the $t$ that makes $\int\psi$ exact.
+
+    It needs an adjustment coefficient $R$, and $t \ge R$. It is exact for claims with two phases.
+
+    Example:
+        >>> claims = jxr.claims.HyperExponential(weights=[0.5, 0.5], rates=[3.0, 7.0])
+        >>> model = jxr.CramerLundberg(premium=1.0, intensity=3.0, claims=claims)
+        >>> print(f"{jxr.approx.tijms(model, 1.0):.8f}")  # (24 exp(-1) + exp(-6))/35
+        0.25233101
+    """
+    losses = Cumulant(model)
+    rate, constant, x = losses.adjustment, losses.constant, inside(u)
+    mean = losses.variance / (2 * losses.drift)
+    weight, area = losses.ruin_at_zero - constant, mean - constant / rate
+    # For exponential claims both vanish, and so does the second term at any rate.
+    noise = by_precision(1e-11, 1e-5) * mean
+    lost = jnp.abs(area) < noise
+    second = weight / jnp.where(lost, noise, area)
+    second = jnp.where(lost, jax.lax.stop_gradient(jnp.maximum(abs(second), rate)), second)
+    reason = "its second term would have the rate {:g}, and outlast the first. Use cramer_lundberg"
+    losses.require(second >= rate, reason, second)
+    return losses.answer(u, constant * jnp.exp(-rate * x) + weight * jnp.exp(-second * x))
+
+
+def _heavy_traffic(losses: Cumulant, u: Array) -> Array:
+    losses.require_profit(losses.drift)
+    variance, claims = losses.variance, losses.parts.claims
+    if claims is not None:
+        # The variance at the claim rate that would use up the whole premium.
+        variance += claims.variance * (losses.drift / claims.mean)
+    return jnp.exp(-2 * losses.drift / variance * u)
+
+
+def _light_traffic(losses: Cumulant, u: Array) -> Array:
+    premium, claims, _ = losses.parts
+    losses.require_profit(losses.drift)
+    reason = "a perturbation causes ruin however few the claims are. Use de_vylder"
+    losses.require(losses.is_unperturbed, reason)
+    return jnp.zeros_like(u) if claims is None else claims._stop_loss(u) / premium
+
+
+@approximation(u=NUMBER)
+def heavy_traffic(model: AbstractLevyModel, u: ArrayLike) -> Answer:
+    r"""$e^{-2(1 - \rho)u\,E X/E X^2}$, for a load $\rho = \lambda E X/c$ near 1.
+
+    It is `diffusion`, with the variance of the claims divided by $\rho$.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.25, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.approx.heavy_traffic(model, 5.0):.6f}")  # exp(-1)
+        0.367879
+    """
+    losses = Cumulant(model)
+    return losses.answer(u, _heavy_traffic(losses, inside(u)))
+
+
+@approximation(u=NUMBER)
+def light_traffic(model: AbstractLevyModel, u: ArrayLike) -> Answer:
+    r"""$\lambda E(X - u)^+/c$, for a load near 0 and no perturbation.
+
+    It is the chance that the first fall below the start is ruin, and so a lower bound.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=10.0, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.approx.light_traffic(model, 1.0):.7f}")  # exp(-1)/10
+        0.0367879
+    """
+    losses = Cumulant(model)
+    return losses.answer(u, _light_traffic(losses, inside(u)))
+
+
+@approximation(u=NUMBER)
+def traffic_interpolation(model: AbstractLevyModel, u: ArrayLike) -> Answer:
+    r"""$(1 - \rho)\,L((1 - \rho)u) + \rho^2 H(u)$, from `light_traffic` and `heavy_traffic`.
+
+    It is right in both limits of the load $\rho$, and exact for exponential claims.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.25, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.approx.traffic_interpolation(model, 5.0):.6f}")  # 0.8 exp(-1)
+        0.294304
+    """
+    losses, x = Cumulant(model), inside(u)
+    spare = losses.drift / losses.parts.premium
+    light = _light_traffic(losses, spare * x)
+    return losses.answer(u, spare * light + losses.load**2 * _heavy_traffic(losses, x))
