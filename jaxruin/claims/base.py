@@ -238,6 +238,10 @@ class AbstractClaimLaw(Parameterised):
         return None
 
     @property
+    def _mass_above_zero(self) -> Scalar:
+        return self.survival(as_float(0.0))
+
+    @property
     def _has_closed_transform(self) -> bool:
         return overrides(self, AbstractClaimLaw, "stop_loss_transform")
 

@@ -2,6 +2,7 @@
 
 import functools
 import math
+from collections.abc import Iterable
 from typing import Any, cast
 
 import equinox as eqx
@@ -13,7 +14,7 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 from ..numerics.inversion import require_count
 from ..numerics.parameters import POSITIVE, Scalar, derived
 from ..numerics.precision import as_float, by_precision, float_type
-from ..numerics.special import log1p_ratio, log_gamma_survival, power_remainder
+from ..numerics.special import horner, log1p_ratio, log_gamma_survival, power_remainder
 from .base import (
     AbstractClaimLaw,
     MatrixForm,
@@ -27,6 +28,7 @@ from .base import (
 
 # Beyond this many phases, inverting the closed transform is cheaper than the matrix form.
 _MOST_PHASES = 64
+_FEW_STAGES = 12
 
 
 def _whole(number: Any) -> Any:
@@ -79,10 +81,6 @@ class _GammaFamily(AbstractClaimLaw):
     def _shape(self) -> Scalar:
         return as_float(getattr(self, "shape", 1))
 
-    @log_survival_formula
-    def log_survival(self, x: Array) -> Array:
-        return log_gamma_survival(self._shape, self.rate * x)
-
     @log_density_formula
     def log_density(self, x: Array) -> Array:
         z = self.rate * x
@@ -125,11 +123,9 @@ class _GammaFamily(AbstractClaimLaw):
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
         return _standard_gamma(key, self._shape, shape) / self.rate
 
-    def _chain(self, phases: int) -> MatrixForm | None:
-        if phases > _MOST_PHASES:
-            return None
-        generator = self.rate * (jnp.eye(phases, k=1) - jnp.eye(phases))
-        return MatrixForm(jnp.eye(phases)[0], generator, jnp.ones(phases))
+    @property
+    def _mass_above_zero(self) -> Scalar:
+        return as_float(1.0)
 
 
 class Gamma(_GammaFamily):
@@ -152,7 +148,47 @@ class Gamma(_GammaFamily):
         return jnp.where(faint, small, log_gamma_survival(self.shape, z))
 
 
-class Erlang(_GammaFamily):
+class _Stages(_GammaFamily):
+    """A whole shape. With few stages, short sums of positive terms replace special functions."""
+
+    @property
+    def _stages(self) -> int:
+        return getattr(self, "shape", 1)
+
+    def _polynomial(self, coefficients: Iterable[float], s: Array) -> Array:
+        """The sum of coefficient k times the transform of k stages, for k = 1, 2, ..."""
+        shifted = 1 + s / self.rate
+        stage = 1 / shifted
+        # Past the pole the formula would go on, though the expectation is infinite.
+        stage = jnp.where((shifted.real < 0) & (shifted.imag == 0), jnp.nan, stage)
+        return stage * horner(list(coefficients), stage)
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        z = self.rate * x
+        return -z if self._stages == 1 else log_gamma_survival(self._shape, z)
+
+    @transform_formula
+    def survival_transform(self, s: Array) -> Array:
+        if self._stages > _FEW_STAGES:
+            return super().survival_transform(s)
+        return self._polynomial([1.0] * self._stages, s) / self.rate
+
+    @transform_formula
+    def stop_loss_transform(self, s: Array) -> Array:
+        if self._stages > _FEW_STAGES:
+            return super().stop_loss_transform(s)
+        return self._polynomial(range(self._stages, 0, -1), s) / self.rate / self.rate
+
+    def _matrix_form(self) -> MatrixForm | None:
+        phases = self._stages
+        if phases > _MOST_PHASES:
+            return None
+        generator = self.rate * (jnp.eye(phases, k=1) - jnp.eye(phases))
+        return MatrixForm(jnp.eye(phases)[0], generator, jnp.ones(phases))
+
+
+class Erlang(_Stages):
     """A sum of `shape` exponential stages of the given `rate`.
 
     The shape is a static integer: it has no derivative, and a new one compiles anew.
@@ -168,11 +204,8 @@ class Erlang(_GammaFamily):
     def _check_structure(self) -> None:
         require_count(self, "shape", 1)
 
-    def _matrix_form(self) -> MatrixForm | None:
-        return self._chain(self.shape)
 
-
-class Exponential(_GammaFamily):
+class Exponential(_Stages):
     """$P(X > x) = e^{-bx}$, with $b$ the `rate`.
 
     Example:
@@ -182,15 +215,8 @@ class Exponential(_GammaFamily):
 
     rate: Scalar = eqx.field(converter=POSITIVE)
 
-    @log_survival_formula
-    def log_survival(self, x: Array) -> Array:
-        return -self.rate * x
-
     def _quantile_at_hazard(self, hazard: Array) -> Array:
         return hazard / self.rate
 
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
         return AbstractClaimLaw._sample(self, key, shape)
-
-    def _matrix_form(self) -> MatrixForm | None:
-        return self._chain(1)

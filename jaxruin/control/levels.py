@@ -1,9 +1,11 @@
 """The best barrier and the best threshold."""
 
+import functools
 from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import ArrayLike
 
 from ..models.base import AbstractLevyModel
@@ -11,14 +13,16 @@ from ..models.dispatch import by_model
 from ..models.strategies import affordable
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
+from ..numerics.loops import replaced_if
 from ..numerics.minimum import lowest_point
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Scalar
-from ..numerics.precision import as_float
+from ..numerics.precision import as_float, float_type
 from ..numerics.table import Table
 from ..quantities.threshold import paying_factor, resistance, working_rate
 from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential
 from ..scale.route import Points, Route
+from .one_line import best_barrier
 
 
 def highest_barrier(route: Route, q: Scalar) -> Points:
@@ -65,9 +69,17 @@ def optimal_barrier(
         growth = potential.w_values.times(potential.phi)
         return potential.density.map(lambda _, ladder: ladder.plus(growth)), potential.at_zero[1]
 
-    found = broadcast_map(
-        lambda _, q: _best_level(route, q, False, w_slope), as_float(0.0), as_float(q), batch=64
-    )
+    def graded(_: Points, q: Scalar) -> Graded:
+        exponent = route.exponent
+        by_tables = functools.partial(_best_level, route, q, False, w_slope)
+        smooth = exponent.law is None or exponent.law._is_smooth
+        if method is not None or not smooth or float_type() != np.float64:
+            return by_tables()
+        level, error, sure = best_barrier(exponent, jnp.where(q > 0, q, 1.0))
+        quick = Graded(level[None], error[None], jnp.zeros(1, bool))
+        return replaced_if(~sure | (q == 0) | (exponent.drift <= 0), by_tables, quick)
+
+    found = broadcast_map(graded, as_float(0.0), as_float(q), batch=64)
     return jax.tree.map(lambda leaf: jnp.broadcast_arrays(leaf, as_float(u))[0], found)
 
 

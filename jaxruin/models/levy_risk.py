@@ -81,7 +81,7 @@ class _Composite(AbstractLevyModel):
             return Asymptote(curvature, slope, parts.intensity, as_float(0.0))
         density = parts.law.density(as_float([near_zero(), near_zero() ** 0.5]))
         at_zero = jnp.where(density[0] > 1.001 * density[1], jnp.inf, density[0])
-        intensity = parts.intensity * parts.law.survival(as_float(0.0))
+        intensity = parts.intensity * parts.law._mass_above_zero
         return Asymptote(curvature, slope, intensity, finite_product(parts.intensity, at_zero))
 
 

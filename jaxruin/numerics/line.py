@@ -44,9 +44,13 @@ class Line(NamedTuple):
     size: int
 
     @property
-    def damping(self) -> Float[Array, ""]:
+    def unit_damping(self) -> float:
         # Balances aliasing, exp(-PERIODS a), against rounding, epsilon exp(a).
-        return by_precision(7.75, 3.0) / self.top
+        return by_precision(7.75, 3.0)
+
+    @property
+    def damping(self) -> Float[Array, ""]:
+        return self.unit_damping / self.top
 
     @property
     def abscissa(self) -> Float[Array, ""]:

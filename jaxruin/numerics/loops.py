@@ -41,6 +41,15 @@ def _shared_maximum_rule(
     return value, True
 
 
+def replaced_if(wanted: Bool[Array, ""], compute: Callable[[], State], otherwise: State) -> State:
+    """`compute()` if `wanted`. Under `vmap` it runs only if some member wants it."""
+
+    def merged() -> State:
+        return jax.tree.map(lambda new, old: jnp.where(wanted, new, old), compute(), otherwise)
+
+    return jax.lax.cond(_any_in_batch(wanted), jax.checkpoint(merged), lambda: otherwise)
+
+
 def bounded_while(
     proceed: Callable[[State], Bool[Array, ""]],
     step: Callable[[State], State],

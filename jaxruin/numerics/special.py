@@ -45,22 +45,24 @@ def finite_product(factor: Float[Array, "..."], x: Float[Array, "..."]) -> Float
     return jnp.where(jnp.isinf(x), x, factor * jnp.where(jnp.isinf(x), 0.0, x))
 
 
-def _horner(coefficients: list[float], z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+def horner(coefficients: list[float], z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
     total = jnp.full_like(z, coefficients[-1])
     for coefficient in coefficients[-2::-1]:
         total = total * z + coefficient
     return total
 
 
-def exp_remainder(z: Inexact[Array, "..."], order: int) -> Inexact[Array, "..."]:
-    """(e^z - 1)/z for order 1 and (e^z - 1 - z)/z^2 for order 2."""
+def exp_remainder(
+    z: Inexact[Array, "..."], order: int, exponential: Inexact[Array, "..."] | None = None
+) -> Inexact[Array, "..."]:
+    """(e^z - 1)/z for order 1 and (e^z - 1 - z)/z^2 for order 2. `exponential` is e^z, if known."""
     small = jnp.abs(z) < _SERIES_RADIUS
     terms = [1 / math.factorial(k + order) for k in range(by_precision(12, 6))]
     far = jnp.where(small, 1.0, z)
-    direct = (jnp.exp(far) - 1) / far
+    direct = ((jnp.exp(far) if exponential is None else exponential) - 1) / far
     if order == 2:
         direct = (direct - 1) / far
-    return jnp.where(small, _horner(terms, jnp.where(small, z, 0.0)), direct)
+    return jnp.where(small, horner(terms, jnp.where(small, z, 0.0)), direct)
 
 
 def log1p_ratio(z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
@@ -69,7 +71,7 @@ def log1p_ratio(z: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
     near, far = jnp.where(small, z, 0.0), jnp.where(small, 1.0, z)
     # log(1 + z) = 2 artanh(z/(2 + z)), whose series converges fast.
     terms = [2 / (2 * k + 1) for k in range(by_precision(10, 5))]
-    series = _horner(terms, (near / (2 + near)) ** 2) / (2 + near)
+    series = horner(terms, (near / (2 + near)) ** 2) / (2 + near)
     return jnp.where(small, series, jnp.log(1 + far) / far)
 
 
@@ -85,8 +87,8 @@ def power_remainder(
     log = ratio * z
     if order == 1:
         return ratio * exp_remainder(log * power, 1)
-    both = exp_remainder(jnp.stack([power * log, log]), 2)
-    return ratio * (ratio * (power * both[0] - both[1])) / (as_float(power) - 1)
+    plain = exp_remainder(log, 2, exponential=1 + z)
+    return ratio * (ratio * (power * exp_remainder(power * log, 2) - plain)) / (as_float(power) - 1)
 
 
 def _log_gamma_side(a: ArrayLike, x: Float[Array, "..."], side: ArrayLike) -> Float[Array, "..."]:
@@ -161,7 +163,7 @@ def log_normal_survival(z: Float[Array, "..."]) -> Float[Array, "..."]:
     distant, negative = z > switch, z < 0
     tail = erfc(jnp.where(distant, 0.0, jnp.where(negative, -z, z)) / math.sqrt(2)) / 2
     far = jnp.where(distant, z, switch)
-    series = _horner([1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0], 1 / far**2)
+    series = horner([1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0], 1 / far**2)
     inner = jnp.where(distant, series / (far * math.sqrt(2 * math.pi)), tail)
     positive = jnp.log(jnp.where(negative, 1.0, inner)) - jnp.where(distant, far**2 / 2, 0.0)
     return jnp.where(negative, jnp.log1p(-tail), positive)

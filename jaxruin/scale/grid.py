@@ -83,10 +83,12 @@ class _Transform(NamedTuple):
 class _Band:
     """The claim measure's tail on the grid that serves the points in (top/2, top]."""
 
-    def __init__(self, tail: Tail, intensity: Scalar, top: Scalar, cells: int) -> None:
+    def __init__(
+        self, tail: Tail, intensity: Scalar, top: Scalar, cells: int, end: float = _END
+    ) -> None:
         self.tail, self.intensity, self.top = tail, intensity, top
-        self.size, self.end = PERIODS * cells, _END * top
-        uniform = top * as_float(np.arange(1, round(_END * cells)) / cells)
+        self.size, self.end = PERIODS * cells, end * top
+        uniform = top * as_float(np.arange(1, round(end * cells)) / cells)
         self.edges = mesh(as_float(0.0), self.end, uniform, tail.points)
         rule = panels(self.edges)
         self.cells = Cells.of(rule, top, self.size)
@@ -122,6 +124,18 @@ class _Band:
         stop_loss = beyond[following] + self.intensity * within
         tail = self.intensity * relative(self.tail.log_survival(x))
         return Scaled.exact(tail * kinks.tail + stop_loss * kinks.stop_loss, level)
+
+
+def quotient_on(exponent: Exponent, line: Line) -> Array:
+    """kappa(s)/s on a line, for a model that agrees with this one up to the line's top."""
+    s, abscissa = line.nodes, line.abscissa
+    if exponent.is_closed:
+        return exponent.quotient(s)
+    # The jump at the grid's end must not disturb the top, however few the nodes.
+    band = _Band(exponent.tail, exponent.intensity, line.top, line.size // PERIODS, 1.5)
+    ladder = band.measure.at(abscissa, band.cells).ladder(s, abscissa, band.log_beyond(abscissa))
+    rest = exponent.rest(s) - exponent.rest(abscissa)
+    return exponent.quotient(abscissa) + (s - abscissa) * ladder + rest
 
 
 def _kink_transform(
@@ -225,12 +239,13 @@ class GridRoute(SpectralRoute):
                 jumps, free = transform.tail - phi * claims, self._free(s, factor, rest)
                 return Ladder(s, jumps, claims, rest, 1.0, free), killing + s * (claims + rest)
 
+            nodes, logs = band.measure.nodes.ravel(), band.measure.logs.ravel()
+            weights = small.weights.ravel(), big.weights.ravel()
+
             def admits(tilts: Array) -> Array:
                 """Is D(-tilt) > 0, without big steps for one tilt and with them for the other?"""
-                masses = jax.vmap(band.measure.damped)(-tilts)
-                small_tail, big_tail = jnp.einsum(
-                    "spo,tpo->st", shares, masses, precision="highest"
-                )
+                grown = capped_exp(logs + tilts[:, None] * nodes)
+                small_tail, big_tail = (jnp.sum(grown * part, axis=1) for part in weights)
                 beyond = capped_exp(log_beyond + tilts * band.end)
                 gap = tilts + phi
                 exponents = killing - tilts * (

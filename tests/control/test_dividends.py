@@ -8,9 +8,11 @@ from scipy.optimize import minimize_scalar
 
 import jaxruin as jxr
 from jaxruin import claims
+from jaxruin.control import one_line
+from jaxruin.scale.exponent import Exponent
 from tests import simulation
 from tests.oracles import atomic_w
-from tests.support import assert_close, at, book
+from tests.support import assert_close, at, book, exhaustive_for
 from tests.textbook import Refracted, Textbook
 
 AZCUE_MULER = book(claims.Erlang(2, 1.0), 21.4, 10.0)
@@ -157,3 +159,31 @@ def test_most_dividends_at_a_one_percent_risk_of_ruin():
     # At a constrained optimum the two gradients are parallel.
     gain, cost = (jax.grad(f)(best.solution) for f in (value, risk))
     assert_close(gain.level / gain.rate, cost.level / cost.rate, 1e-4)
+
+
+@pytest.mark.parametrize(
+    "name", exhaustive_for({"lognormal", "two sizes"}, ["gamma", "lognormal", "two sizes"])
+)
+def test_one_line_agrees_with_the_tables_wherever_it_is_sure(name):
+    def law(shape):
+        if name == "two sizes":
+            parts = [claims.Gamma(shape, 8 * shape), claims.Gamma(20.0, 20 / 4.5)]
+            return claims.Mixture([0.8, 0.2], parts)
+        if name == "lognormal":
+            return claims.LogNormal(-0.5 / shape, shape**-0.5)
+        return claims.Gamma(shape, shape)
+
+    @jax.jit
+    def both(shape, premium, q):
+        model = book(law(shape), premium)
+        exponent = Exponent(model)
+        exponent.prepare()
+        method = jxr.methods.Grid() if name == "lognormal" else jxr.methods.Inversion()
+        return one_line.best_barrier(exponent, q), jxr.optimal_barrier(model, q=q, method=method)
+
+    draws = np.random.default_rng(1).uniform([-0.5, -1.5, -3], [1.7, 0.5, -0.5], (40, 3))
+    results = [both(shape, 1 + loading, q) for shape, loading, q in 10**draws]
+    sure = [(quick.level, quick.error, level) for quick, level in results if quick.sure]
+    found, error, expected = np.transpose(sure)
+    assert 10 < len(sure) < len(results)
+    assert np.all(np.abs(found - expected) < error + 1e-9 * expected)
