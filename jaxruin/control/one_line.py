@@ -44,7 +44,7 @@ def _maps(damping: float) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarra
     """
     nodes = damping + 2j * np.pi / PERIODS * (np.arange(_NODES) + 0.5)
     taper = filters(_NODES, 32.0)[0]
-    fine = taper - np.pad(filters(64, 10.0)[0], (0, _NODES - 64))
+    fine = taper - np.pad(filters(88, 20.0)[0], (0, _NODES - 88))
     groups = [_CENTRE + _HALF * series.basis(_ORDER).nodes, _SCAN, _SCAN[::2], _SCAN[::2]]
     weights = [taper, taper, fine, 1j * fine]
     rows = [w * np.exp(np.outer(t, nodes)) for t, w in zip(groups, weights, strict=True)]

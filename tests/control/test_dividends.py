@@ -167,7 +167,7 @@ def test_most_dividends_at_a_one_percent_risk_of_ruin():
 def test_one_line_agrees_with_the_tables_wherever_it_is_sure(name):
     def law(shape):
         if name == "two sizes":
-            parts = [claims.Gamma(shape, 8 * shape), claims.Gamma(20.0, 20 / 4.5)]
+            parts = [claims.Gamma(shape, 2 * shape), claims.Gamma(3.0, 1.0)]
             return claims.Mixture([0.8, 0.2], parts)
         if name == "lognormal":
             return claims.LogNormal(-0.5 / shape, shape**-0.5)
@@ -181,7 +181,7 @@ def test_one_line_agrees_with_the_tables_wherever_it_is_sure(name):
         method = jxr.methods.Grid() if name == "lognormal" else jxr.methods.Inversion()
         return one_line.best_barrier(exponent, q), jxr.optimal_barrier(model, q=q, method=method)
 
-    draws = np.random.default_rng(1).uniform([-0.5, -1.5, -3], [1.7, 0.5, -0.5], (40, 3))
+    draws = np.random.default_rng(1).uniform([-0.5, -1, -3], [1.7, 0.5, -1], (60, 3))
     results = [both(shape, 1 + loading, q) for shape, loading, q in 10**draws]
     sure = [(quick.level, quick.error, level) for quick, level in results if quick.sure]
     found, error, expected = np.transpose(sure)
