@@ -1,1 +1,5 @@
-"""The verbs' formulas for level-dependent models."""
+"""Formulas for models whose income depends on the surplus."""
+
+from . import intervals, ruin
+
+REGISTERED = (intervals, ruin)
