@@ -1,1 +1,3 @@
-"""The verbs' formulas for regimes models."""
+"""The formulas of the verbs for a Markov-modulated model. Importing each file registers it."""
+
+from . import ruin  # noqa: F401

@@ -1,0 +1,47 @@
+"""From a verb's arguments to the matrices that answer it."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import ArrayLike
+
+from ...models.markov import MarkovModulated
+from ...numerics.entry import Graded
+from ...numerics.inversion import FourierSeries
+from ...numerics.parameters import Scalar, require_type
+from ...numerics.scaled import Scaled
+from ...scale.matrix.exponent import MatrixExponent
+from ...scale.matrix.ruin import MatrixScales
+from ...scale.methods import Inversion, Method, chosen
+from ...scale.route import grade
+
+
+def require_regimes(owner: str, model: object) -> None:
+    require_type(owner, "model", model, MarkovModulated, "a jaxruin.MarkovModulated model")
+
+
+def scales_for(
+    owner: str, model: MarkovModulated, method: Method, least_nodes: int | None = None
+) -> Callable[[Scalar | None], MatrixScales]:
+    """A function from the discount rate to the scales, by this method."""
+    require_regimes(owner, model)
+    method, refine = chosen(owner, model, method, Inversion)
+    if method is not None and not isinstance(method.rule, FourierSeries):
+        raise TypeError(
+            f"{owner}: for a MarkovModulated model the rule must be FourierSeries(nodes), got "
+            f"{method.rule!r:.80}."
+        )
+    exponent = MatrixExponent.of(model)
+    nodes = (None if exponent.has_kinks else least_nodes) if method is None else method.rule.nodes
+    return lambda q: MatrixScales(exponent, q, nodes, refine)
+
+
+def grade_against_largest(found: Scaled, accuracy: ArrayLike, axes: tuple[int, ...]) -> Graded:
+    """Entries that may vanish or change sign are judged by the largest along `axes`."""
+    frozen = jax.lax.stop_gradient(found.pick(...))
+    sizes = jnp.log(jnp.abs(jnp.where(jnp.isinf(frozen.mantissa), 0.0, frozen.mantissa)))
+    largest = jnp.max(sizes + frozen.exponent, axis=axes, keepdims=True)
+    large = jnp.log(frozen.error / accuracy) + frozen.exponent > largest
+    graded = grade(found, accuracy)
+    return graded._replace(doubtful=graded.doubtful & large)

@@ -1,0 +1,1 @@
+"""Scale matrices and ruin of a surplus that a Markov chain drives, from its matrix exponent."""
