@@ -1,1 +1,5 @@
-"""The verbs' formulas for periodic models."""
+"""Ruin when premiums and claims follow the seasons."""
+
+from . import average, bounds, ruin
+
+REGISTERED = (average, bounds, ruin)
