@@ -1,0 +1,207 @@
+"""Jumps z of a log price, and their measure after a tilt by exp(tilt (e^z - 1)).
+
+That tilt takes the continuous laws out of their families, so they are integrated numerically.
+"""
+
+import abc
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Complex, Float
+
+from ..claims.phase_type import SIMPLEX, require_lengths
+from ..numerics.parameters import FINITE, POSITIVE, PROBABILITY, Domain, Parameterised, Scalar
+from ..numerics.precision import as_float, by_precision, epsilon, near_zero
+from ..numerics.quadrature import ORDER, fourier_integral, panels
+from ..numerics.series import gauss_error, last_terms
+from ..numerics.special import capped_exp
+
+_ABOVE_ONE = Domain(
+    "above 1, so that the price has a mean, and finite", lambda x: (x > 1) & (x < np.inf), low=1.0
+)
+_PANELS = 12
+
+
+def _gain(z: Array) -> Array:
+    return jnp.expm1(jnp.minimum(z, by_precision(100.0, 15.0)))
+
+
+class AbstractJumps(Parameterised):
+    """Below, `power` and `tilt` weight the measure of jumps by exp(power z + tilt (e^z - 1))."""
+
+    @abc.abstractmethod
+    def _mass(
+        self, tilt: Scalar, power: Scalar, low: Scalar | float, high: Scalar | float
+    ) -> Scalar:
+        """The weighted measure of (low, high]."""
+
+    @abc.abstractmethod
+    def _transform(
+        self, tilt: Scalar, power: Scalar, frequencies: Float[Array, " nodes"]
+    ) -> tuple[Complex[Array, " nodes"], Scalar]:
+        """The weighted integral of exp(i frequency z), and its error."""
+
+    @property
+    def _unbounded_above(self) -> Bool[Array, ""]:
+        """Whether every positive tilt gives an infinite measure."""
+        return jnp.asarray(False)
+
+    @property
+    def _lower_tail_rate(self) -> Scalar:
+        """The measure is finite for powers above minus this."""
+        return as_float(jnp.inf)
+
+
+class DiscreteJumps(AbstractJumps):
+    """At rate `intensity` the log price jumps by one of `sizes`, with probabilities `weights`.
+
+    Example:
+        >>> print(jxr.pricing.DiscreteJumps(1.0, sizes=[-0.2, 0.1], weights=[0.5, 0.5]).sizes)
+        [-0.2  0.1]
+    """
+
+    intensity: Scalar = eqx.field(converter=POSITIVE)
+    sizes: Float[Array, " n"] = eqx.field(converter=FINITE.of_rank(1))
+    weights: Float[Array, " n"] = eqx.field(converter=SIMPLEX)
+
+    def _check_structure(self) -> None:
+        require_lengths(self, sizes=self.sizes.shape, weights=self.weights.shape)
+
+    def _masses(self, tilt: Scalar, power: Scalar) -> Float[Array, " n"]:
+        rates = self.intensity * self.weights / jnp.sum(self.weights)
+        return rates * capped_exp(power * self.sizes + tilt * _gain(self.sizes))
+
+    def _mass(
+        self, tilt: Scalar, power: Scalar, low: Scalar | float, high: Scalar | float
+    ) -> Scalar:
+        return jnp.sum(self._masses(tilt, power), where=(self.sizes > low) & (self.sizes <= high))
+
+    def _transform(self, tilt: Scalar, power: Scalar, frequencies: Array) -> tuple[Array, Scalar]:
+        masses = self._masses(tilt, power)
+        waves = jnp.exp(1j * frequencies[:, None] * self.sizes)
+        return jnp.sum(masses * waves, axis=1), epsilon() * jnp.sum(masses)
+
+
+class NoJumps(AbstractJumps):
+    def _mass(
+        self, tilt: Scalar, power: Scalar, low: Scalar | float, high: Scalar | float
+    ) -> Scalar:
+        return as_float(0.0)
+
+    def _transform(self, tilt: Scalar, power: Scalar, frequencies: Array) -> tuple[Array, Scalar]:
+        return 0j * frequencies, as_float(0.0)
+
+
+class _ContinuousJumps(AbstractJumps):
+    @abc.abstractmethod
+    def _density(self, z: Array) -> tuple[Array, Array]:
+        """The measure's density, as a factor and an exponent."""
+
+    @abc.abstractmethod
+    def _grids(self) -> Float[Array, "pieces points"]:
+        """Rising points that span each piece on which the density is smooth."""
+
+    def _exponent(self, tilt: Scalar, power: Scalar, z: Array) -> Array:
+        # A positive tilt is allowed only where no jump is upward.
+        return self._density(z)[1] + power * z + jnp.where((z > 0) & (tilt > 0), 0, tilt) * _gain(z)
+
+    def _weighted(self, tilt: Scalar, power: Scalar, z: Array) -> Array:
+        return self._density(z)[0] * capped_exp(self._exponent(tilt, power, z))
+
+    def _edges(self, tilt: Scalar, power: Scalar) -> Float[Array, " edges"]:
+        """Panels of equal difficulty, over the part of each piece that matters."""
+        frozen, tilt, power = jax.lax.stop_gradient((self, tilt, power))
+        deepest = by_precision(42.0, 22.0)
+
+        def within(grid: Array) -> Array:
+            logs = frozen._exponent(tilt, power, grid)
+            depth = jnp.minimum(jnp.max(logs) - logs, deepest)
+            live = jnp.minimum(depth[:-1], depth[1:]) < deepest
+            # The tilt bends the density on a scale of 1, even where it barely changes its size.
+            bent = live & (jnp.log(jnp.abs(tilt)) + grid[1:] > 10 - deepest)
+            steps = jnp.abs(jnp.diff(jnp.sqrt(depth))) + jnp.where(bent, jnp.diff(grid) / 4, 0.0)
+            walked = jnp.append(0.0, jnp.cumsum(steps))
+            inner = jnp.interp(walked[-1] * as_float(np.arange(1, _PANELS) / _PANELS), walked, grid)
+            ends = grid[jnp.argmax(live)], grid[len(live) - jnp.argmax(live[::-1])]
+            return jnp.hstack([ends[0], inner, ends[1]])
+
+        return jax.vmap(within)(frozen._grids()).ravel()
+
+    def _mass(
+        self, tilt: Scalar, power: Scalar, low: Scalar | float, high: Scalar | float
+    ) -> Scalar:
+        rule = panels(jnp.clip(self._edges(tilt, power), low, high), 2 * ORDER)
+        return jnp.sum(rule.weights * self._weighted(tilt, power, rule.nodes))
+
+    def _transform(self, tilt: Scalar, power: Scalar, frequencies: Array) -> tuple[Array, Scalar]:
+        def weighted(z: Array) -> Array:
+            return self._weighted(tilt, power, z)
+
+        edges = self._edges(tilt, power)
+        rule = panels(edges, 2 * ORDER)
+        values, widths = weighted(rule.nodes), jnp.diff(edges)
+        # What the interpolants leave out is felt only by waves as short as their own wiggles.
+        felt = jnp.minimum(jnp.max(frequencies) * widths / (4 * ORDER), 1.0) ** ORDER / ORDER
+        error = gauss_error(rule.weights * values) + felt * widths * last_terms(values)
+        error = jnp.sum(error) + 4 * epsilon() * jnp.sum(rule.weights * values)
+        return jax.vmap(lambda v: fourier_integral(weighted, edges, -v))(frequencies), error
+
+
+class MertonJumps(_ContinuousJumps):
+    """At rate `intensity` the log price jumps by a normal amount, with this `mean` and `sigma`.
+
+    Example:
+        >>> print(jxr.pricing.MertonJumps(intensity=0.5, mean=-0.1, sigma=0.15).mean)
+        -0.1
+    """
+
+    intensity: Scalar = eqx.field(converter=POSITIVE)
+    mean: Scalar = eqx.field(converter=FINITE)
+    sigma: Scalar = eqx.field(converter=POSITIVE)
+
+    def _density(self, z: Array) -> tuple[Array, Array]:
+        height = self.intensity / (self.sigma * (2 * np.pi) ** 0.5)
+        return height, -(((z - self.mean) / self.sigma) ** 2) / 2
+
+    def _grids(self) -> Float[Array, "1 points"]:
+        return self.mean + self.sigma * as_float(np.sinh(np.linspace(-5.5, 5.5, 256)))[None]
+
+    @property
+    def _unbounded_above(self) -> Bool[Array, ""]:
+        return jnp.asarray(True)
+
+
+class KouJumps(_ContinuousJumps):
+    """At rate `intensity` the log price jumps by an exponential amount, up or down.
+
+    It rises with probability `up_probability`, by 1/`up_rate` on average, and otherwise falls by
+    1/`down_rate` on average.
+
+    Example:
+        >>> print(jxr.pricing.KouJumps(1.0, up_probability=0.4, up_rate=10, down_rate=5).up_rate)
+        10.0
+    """
+
+    intensity: Scalar = eqx.field(converter=POSITIVE)
+    up_probability: Scalar = eqx.field(converter=PROBABILITY)
+    up_rate: Scalar = eqx.field(converter=_ABOVE_ONE)
+    down_rate: Scalar = eqx.field(converter=POSITIVE)
+
+    def _density(self, z: Array) -> tuple[Array, Array]:
+        chance = jnp.where(z > 0, self.up_probability, 1 - self.up_probability)
+        rate = jnp.where(z > 0, self.up_rate, self.down_rate)
+        return self.intensity * chance * rate, -rate * jnp.abs(z)
+
+    def _grids(self) -> Float[Array, "2 points"]:
+        sizes = as_float(np.append(near_zero(), np.geomspace(1e-4, 1e6, 319)))
+        return jnp.stack([-sizes[::-1] / self.down_rate, sizes / self.up_rate])
+
+    @property
+    def _unbounded_above(self) -> Bool[Array, ""]:
+        return self.up_probability > 0
+
+    @property
+    def _lower_tail_rate(self) -> Scalar:
+        return self.down_rate
