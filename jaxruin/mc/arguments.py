@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from ..models.strategies import Tax, require_strategy, suits_model
+from ..models.strategies import Tax, require_strategy
 from ..numerics.entry import entry
 from ..numerics.parameters import (
     NONNEGATIVE,
@@ -21,8 +21,9 @@ from ..numerics.parameters import (
     to_numbers,
 )
 from ..numerics.precision import as_float
+from .dynamics import closed
 from .inspection import Inspected
-from .plans import Problem, Status
+from .plans import Problem, Status, suits
 
 MAX_STEPS = 1_000_000
 
@@ -83,7 +84,7 @@ def problem_of(
         rate = inspected(owner, "the tax rate", remedy, strategy.rate, as_float(1.0))
         strategy = eqx.tree_at(lambda tax: tax.rate, strategy, rate)
     horizon = as_float(jnp.inf if horizon is None else horizon)
-    return Problem(model, strategy, u, horizon, q, None, resolution)
+    return Problem(closed(model), strategy, u, horizon, q, None, resolution)
 
 
 def simulation(owner: str, capital: Domain, body: Callable[..., Any]) -> Callable[..., Any]:
@@ -103,7 +104,7 @@ def simulation(owner: str, capital: Domain, body: Callable[..., Any]) -> Callabl
 
     run.__name__ = owner
     domains = {"u": capital, "horizon": UP_TO_INFINITY, "q": NONNEGATIVE, "resolution": POSITIVE}
-    compiled = entry(suits_model, **domains)(run)
+    compiled = entry(lambda given: suits(given["model"], given["strategy"]), **domains)(run)
 
     def call(
         key: Any,
@@ -143,6 +144,13 @@ def _raise_for(owner: str, status: np.ndarray) -> None:
                 'method="plain" works; with no strategy, so does q=0 as a constant.'
             )
         raise ValueError(f"{owner}: some paths might never end, and none is cut short. {remedy}")
+    if np.any(status == Status.UNFADING):
+        raise ValueError(
+            f"{owner}: ruin fades too slowly as the surplus grows, so some paths might never end, "
+            "and none is cut short. That happens with a power tail of index near 2 or below, and "
+            "when a large surplus hardly drifts up. Give a finite horizon or a positive q, or use "
+            f"jaxruin.{owner.removeprefix('mc.')}."
+        )
     if np.any(status == Status.OVERRAN):
         raise RuntimeError(
             f"{owner}: a path had not ended after max_steps steps, and none is cut short. Raise "

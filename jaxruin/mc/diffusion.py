@@ -17,6 +17,8 @@ _CLEARANCE = 5.0
 # The most discounting within a step that pays, and the most drift, in standard deviations, within
 # one that straddles a threshold.
 _DISCOUNT, _REFRACTION = 0.02, 0.15
+# Where the coefficients vary, steps beside an edge are shorter by this factor.
+_REFINEMENT = 8.0
 
 
 def _normal_cdf(z: Array) -> Array:
@@ -31,7 +33,9 @@ def _longest(leg: Leg, floor: Array, top: Array | None, speed: Array, sigma: Arr
         return jnp.minimum((distance / sigma) ** 2, distance / jnp.maximum(abs(speed), near_zero()))
 
     # With nothing else to end it, a step must still be finite.
-    longest = jnp.where((leg.total_rate > 0) | rule.injects, jnp.inf, (4 * x / sigma) ** 2)
+    longest = jnp.where(
+        (leg.total_rate > 0) | rule.injects, jnp.inf, (4 * (x - floor) / sigma) ** 2
+    )
     if top is not None:
         share = rule.share(leg.memory, as_float(0.0), leg.noise)
         longest = time_to_cover(jnp.maximum(x - floor, top - x) / jnp.maximum(share, 1.0), speed)
@@ -44,6 +48,14 @@ def _longest(leg: Leg, floor: Array, top: Array | None, speed: Array, sigma: Arr
         )
     if rule.pays and leg.q is not None:
         longest = jnp.minimum(longest, _DISCOUNT / (leg.q * leg.resolution**2))
+    own = None if leg.dynamics.steady else leg.dynamics.longest_step(leg.state, x)
+    if own is not None:
+        # The bridge is tested with the coefficients held fixed, so steps shorten near an edge.
+        shortest = jnp.minimum(jnp.minimum(longest, own), 1 / leg.total_rate) / _REFINEMENT
+        layer = jnp.inf if rule.injects else (sigma / speed) ** 2 / _REFINEMENT
+        nearby = [(x - floor, jnp.minimum(shortest, layer / leg.resolution))]
+        for distance, least in nearby + ([] if top is None else [(top - x, shortest)]):
+            longest = jnp.minimum(longest, jnp.maximum((distance / (3 * sigma)) ** 2, least))
     return jax.lax.stop_gradient(longest)
 
 
@@ -99,6 +111,11 @@ def diffuse(leg: Leg, sigma: Array, tilt: ArrayLike) -> Move:
     def distance(span: Array, normal: Array) -> Array:
         return start + side * (speed * span + sigma * jnp.sqrt(span) * normal)
 
+    def bend(free: Array, span: Array) -> Array:
+        """What varying coefficients add to a step that would end at `free` without them."""
+        shock = (free - x - speed * span) / sigma
+        return leg.dynamics.land(leg.state, x, span, as_float(outflow), shock, noise) - free
+
     span = frozen(jnp.minimum(leg.wait, limit))
     normal = noise.normal("end") - frozen(tilt * sigma) * jnp.sqrt(span)
     near, far, variance = frozen((start, distance(span, normal), sigma**2 * span))
@@ -113,6 +130,8 @@ def diffuse(leg: Leg, sigma: Array, tilt: ArrayLike) -> Move:
         variance = sigma**2 * span
         knots = [jnp.where(absorbs, 0.0, jnp.inf)]
         for critical in leg.critical:
+            if not leg.dynamics.steady:
+                critical -= bend(critical - bend(critical, span), span)
             knot = jnp.where(arrives, side * (critical - edge), jnp.inf)
             if rule.reflects and top is not None:
                 share = rule.share(leg.memory, as_float(0.0), noise)
@@ -142,6 +161,8 @@ def diffuse(leg: Leg, sigma: Array, tilt: ArrayLike) -> Move:
         due = rate * _share_above((x - level) / spread, (free - level) / spread)
         due = jnp.where(met, outflow, due)
         surplus, value = surplus - (due - outflow) * span, due * annuity(leg.q, span)
+    if not leg.dynamics.steady:
+        surplus += jnp.where(met, 0.0, bend(free, span))
     sank = (met & ~upper) | ((surplus < floor) & (not rule.injects))
     return Move(
         span=span,

@@ -2,7 +2,8 @@
 
 import abc
 import functools
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterator
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,9 +11,38 @@ from jaxtyping import Array, ArrayLike, Bool, Int
 
 from ..claims.base import AbstractClaimLaw
 from ..models.base import AbstractLevyModel
-from ..numerics.parameters import Scalar
+from ..models.strategies import AbstractStrategy
+from ..numerics.parameters import Condition, Scalar
 from ..numerics.precision import as_float
+from .noise import Noise, pick
+from .sizes import Varying
 from .small_jumps import claims_stand_in, perturbation_stand_in
+from .tangents import forbid, warp
+
+
+class Outlook(NamedTuple):
+    """A model over long times. It steers the paths, so a rough one costs precision but no bias."""
+
+    money: Scalar
+    """A typical amount."""
+    rates: list[Array]
+    """The mean rate of each kind of event; for a `Varying` law, one for each of `settings`."""
+    speed: Callable[[Scalar], Array]
+    sigma: Callable[[Scalar], ArrayLike] = lambda surplus: 0.0
+    test: Callable[[Scalar, list[Array], Scalar, Scalar], Array] | None = None
+    """`fades`, as a function of (r, gains, outflow, q), where the averages do not decide it."""
+    settings: Array | None = None
+    margin: ArrayLike = 0.0
+    """How far the surplus may rise without being any safer."""
+
+    def fades(
+        self, r: Scalar, gains: list[Array], surplus: Scalar, outflow: Scalar, q: Scalar
+    ) -> Bool[Array, ""]:
+        """Whether r is below Lundberg's root, given E exp(r jump) - 1 for each kind of event."""
+        if self.test is not None:
+            return self.test(r, gains, outflow, q)
+        jumps = sum(jnp.sum(rate * gain) for rate, gain in zip(self.rates, gains, strict=True))
+        return jumps + (r * self.sigma(surplus)) ** 2 / 2 < r * (self.speed(surplus) - outflow) + q
 
 
 class AbstractDynamics(eqx.Module):
@@ -24,12 +54,26 @@ class AbstractDynamics(eqx.Module):
     """
 
     may_fall: ClassVar[bool] = True
-    """Whether `speed` can be negative where `sigma` is zero."""
+    """Whether `speed`, less a threshold's rate, can be negative where `sigma` is zero."""
+    steady: ClassVar[bool] = True
+    """Whether `speed` and `sigma` are constant between events."""
+    uniform: ClassVar[bool] = False
+    """Whether they are constant for ever."""
 
     @property
     @abc.abstractmethod
-    def laws(self) -> tuple[AbstractClaimLaw | None, ...]:
-        """For each kind of event the law of what it takes from the surplus, or None for nothing."""
+    def laws(self) -> tuple[AbstractClaimLaw | Varying | None, ...]:
+        """For each kind of event the law of its size, or None if it has none."""
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        """Whether each kind takes its size from the surplus (1), adds it (-1) or neither (0)."""
+        return (1,) * len(self.laws)
+
+    @property
+    def ground(self) -> ArrayLike:
+        """The level below which the surplus is ruined."""
+        return 0.0
 
     @abc.abstractmethod
     def rates(self, state: Any, time: Array) -> list[Array]:
@@ -43,12 +87,44 @@ class AbstractDynamics(eqx.Module):
         """The volatility, or None if the model never has any."""
         return None
 
+    def sigma_at(self, state: Any, surplus: Array) -> Array | None:
+        """`sigma`, for a model in which it depends on the surplus."""
+        return self.sigma(state)
+
+    def starting(self, index: Int[Array, ""]) -> "AbstractDynamics":
+        """The dynamics from one of the model's several starting states."""
+        return self
+
+    def paying(self, rate: Scalar) -> "AbstractDynamics":
+        """The dynamics, made ready for an `outflow` that is either zero or `rate`."""
+        return self
+
+    def suits(self, strategy: AbstractStrategy) -> Iterator[Condition]:
+        """What simulation requires of a threshold or a tax."""
+        yield from ()
+
     def begin(self) -> Any:
         """The state at time 0."""
         return None
 
+    def at(self, state: Any, time: Array) -> Any:
+        """The state for a step that starts at `time`."""
+        return state
+
+    def draw(self, state: Any, noise: Noise) -> Any:
+        """The state with the random numbers that `wait` needs. They have no derivatives."""
+        return state
+
+    def setting(self, state: Any, time: Array) -> Array:
+        """The number that a `Varying` law depends on."""
+        return time
+
     def after(self, state: Any, time: Array, kind: Int[Array, " lanes"]) -> Any:
         """The state after an event."""
+        return state
+
+    def marked(self, state: Any, kind: Int[Array, " lanes"], size: Array) -> Any:
+        """The state that `after` gave, changed by the event's size."""
         return state
 
     def is_claim(self, kind: Int[Array, " lanes"]) -> Bool[ArrayLike, "..."]:
@@ -63,6 +139,22 @@ class AbstractDynamics(eqx.Module):
         """The span that has this `exposure`."""
         return exposure * (1 / sum(self.rates(state, time), as_float(0.0)))
 
+    def follow(
+        self, state: Any, time: Array, wait: Array, knots: list[ArrayLike]
+    ) -> tuple[Array, Array]:
+        """`warp` for the wait. Add to `knots` the spans at which the rates jump."""
+        return warp(wait, knots)
+
+    def log_likelihood(
+        self, state: Any, time: Array, span: Array, kind: Int[Array, " lanes"], arrives: Array
+    ) -> Array:
+        """That of a quiet `span`, and of an event of this kind at its end if one `arrives`."""
+        rates = self.rates(state, time + span)
+        # An event that never comes would not show what its rate does.
+        unseen = sum(forbid(rate, rate == 0) for rate in rates)
+        event = jnp.where(arrives, jnp.log(pick(kind, rates)), 0.0) if rates else 0.0
+        return event + unseen - self.exposure(state, time, span)
+
     def advance(self, state: Any, surplus: Array, span: Array, outflow: ArrayLike) -> Array:
         """The surplus after `span` without events or volatility, paying at the rate `outflow`."""
         return surplus + (self.speed(state, surplus) - outflow) * span
@@ -71,6 +163,20 @@ class AbstractDynamics(eqx.Module):
         """The span that `advance` needs to reach `level`; negative or NaN if it never does."""
         return (level - surplus) / (self.speed(state, surplus) - outflow)
 
+    def income(self, state: Any, surplus: Array, span: Array, kept: Array) -> Array:
+        """What the drift brings in over `span`, while only the share `kept` joins the surplus."""
+        return self.speed(state, surplus) * span
+
+    def time_to_keep(self, state: Any, surplus: Array, level: Array, kept: Array) -> Array:
+        """`time_to`, while only the share `kept` of the income joins the surplus."""
+        return (level - surplus) / (self.speed(state, surplus) * kept)
+
+    def land(
+        self, state: Any, surplus: Array, span: Array, outflow: Array, shock: Array, noise: Noise
+    ) -> Array:
+        """Unless `steady`, the surplus after a `span` in which the noise rose by `shock`."""
+        raise NotImplementedError
+
     def longest_step(self, state: Any, surplus: Array) -> Array | None:
         """How long the coefficients may be held fixed, where the methods above are not exact."""
         return None
@@ -78,6 +184,16 @@ class AbstractDynamics(eqx.Module):
     def ruin_is_certain(self, outflow: ArrayLike) -> Bool[Array, ""]:
         """Whether ruin is known to be certain when high surpluses pay at the rate `outflow`."""
         return jnp.asarray(outflow) == jnp.inf
+
+    def outlook(self) -> Outlook | None:
+        """What is needed to end paths that have no horizon, no discounting and no certain ruin."""
+        return None
+
+
+@functools.singledispatch
+def closed(model: object) -> Any:
+    """The model, with whatever its functions close over as leaves. Register those that have any."""
+    return model
 
 
 @functools.singledispatch
@@ -132,17 +248,16 @@ class LevyDynamics(AbstractDynamics):
         return as_float(0.0) if self.volatility is None else self.volatility**2
 
 
-def _components(rate: Scalar, law: AbstractClaimLaw) -> list[tuple[Scalar, AbstractClaimLaw]]:
+def components(rate: Scalar, law: AbstractClaimLaw) -> list[tuple[Scalar, AbstractClaimLaw]]:
     """A mixture as one Poisson process for each component, which keeps their formulas."""
     parts = getattr(law, "_parts", None)
     if parts is None:
         return [(rate, law)]
     chances, laws = parts()
-    return [pair for i, part in enumerate(laws) for pair in _components(rate * chances[i], part)]
+    return [pair for i, part in enumerate(laws) for pair in components(rate * chances[i], part)]
 
 
-@dynamics_of.register
-def _(model: AbstractLevyModel, length: Scalar, resolution: Scalar) -> LevyDynamics:
+def levy_dynamics(model: AbstractLevyModel, length: Scalar, resolution: Scalar) -> LevyDynamics:
     parts = model._parts()
     if parts is None:
         raise TypeError(
@@ -152,7 +267,7 @@ def _(model: AbstractLevyModel, length: Scalar, resolution: Scalar) -> LevyDynam
         )
     premium, volatility, sources = parts.premium, None, []
     if parts.law is not None:
-        sources += _components(parts.intensity, parts.law)
+        sources += components(parts.intensity, parts.law)
     elif parts.claims is not None:
         sources += zip(*claims_stand_in(parts.claims, resolution)[:2], strict=True)
     claim_kinds = len(sources)
@@ -165,3 +280,6 @@ def _(model: AbstractLevyModel, length: Scalar, resolution: Scalar) -> LevyDynam
         volatility = jnp.where(variance > 0, jnp.sqrt(2 * variance), 0.0)
     rates, laws = tuple(rate for rate, _ in sources), tuple(law for _, law in sources)
     return LevyDynamics(model, premium, volatility, rates, laws, claim_kinds)
+
+
+dynamics_of.register(AbstractLevyModel, levy_dynamics)

@@ -10,6 +10,7 @@ import jax.numpy as jnp
 from jax.extend import core
 from jaxtyping import Array
 
+from ..claims.base import AbstractClaimLaw
 from ..numerics.precision import as_float
 from .tangents import forbid
 
@@ -64,6 +65,33 @@ def _feeding_steps(jaxpr: Any, outputs: list[bool]) -> set[Any]:
             flags = [any(needed) or bool(names & STEPS)] * len(equation.invars)
         found |= variables(equation.invars, flags)
     return found
+
+
+class Closed(eqx.Module):
+    """A function of one number, with whatever it closes over as leaves. It may return a law."""
+
+    constants: list[Any]
+    jaxpr: Any = eqx.field(static=True)
+    structure: Any = eqx.field(static=True)
+
+    @staticmethod
+    def within(tree: Any) -> Any:
+        """`tree` with each plain function in it closed, but for those that laws hold."""
+
+        def close(leaf: Any) -> Any:
+            if not callable(leaf) or isinstance(leaf, AbstractClaimLaw):
+                return leaf
+            traced, result = jax.make_jaxpr(leaf, return_shape=True)(as_float(0.5))
+            constants = [jnp.asarray(constant) for constant in traced.consts]
+            return Closed(constants, traced.jaxpr, jax.tree.structure(result))
+
+        return jax.tree.map(close, tree, is_leaf=lambda node: isinstance(node, AbstractClaimLaw))
+
+    def __call__(self, x: Any) -> Any:
+        if jnp.ndim(x):
+            return jax.vmap(self)(x)
+        leaves = jax.core.eval_jaxpr(self.jaxpr, self.constants, as_float(x))
+        return self.structure.unflatten(leaves)
 
 
 class Inspected(eqx.Module):

@@ -102,13 +102,27 @@ class Noise:
                 index += point >= passed
         return index
 
+    def key(self, name: str) -> PRNGKeyArray:
+        data = jnp.stack(threefry(self._stream(name), jnp.uint32(0), self.step))
+        return jax.random.wrap_key_data(data, impl="threefry2x32")
+
     def claim(self, law: AbstractClaimLaw) -> Lanes:
         """A claim: by inversion if the quantile is a formula, else by the law's own sampler."""
-        inversion = jax.make_jaxpr(law._quantile_at_hazard)(as_float([1.0]))
-        if not primitives_of(inversion.jaxpr) & {"while", "scan"}:
-            return law._quantile_at_hazard(self.size)
-        data = jnp.stack(threefry(self._stream("claim"), jnp.uint32(0), self.step))
-        return law._sample(jax.random.wrap_key_data(data, impl="threefry2x32"), (self.lanes,))
+        return self._from(law, self.size, "claim")
+
+    def gap(self, law: AbstractClaimLaw) -> Lanes:
+        """A wait of this law, independent of the claim."""
+        return self._from(law, self.wait, "gap")
+
+    def _from(self, law: AbstractClaimLaw, hazard: Lanes, name: str) -> Lanes:
+        if is_quickly_inverted(law):
+            return law._quantile_at_hazard(hazard)
+        return law._sample(self.key(name), (self.lanes,))
+
+
+def is_quickly_inverted(law: AbstractClaimLaw) -> bool:
+    inversion = jax.make_jaxpr(law._quantile_at_hazard)(as_float([1.0]))
+    return not primitives_of(inversion.jaxpr) & {"while", "scan"}
 
 
 class Cells:

@@ -12,11 +12,12 @@ from ..numerics.precision import as_float
 from .diffusion import diffuse
 from .dynamics import AbstractDynamics
 from .engine import Step, select
+from .fading import Fading
 from .motion import Flags, Leg, Move, glide
 from .noise import Lanes, Noise, pick
-from .proposals import Event, Plain, TowardsRuin
+from .proposals import Event, Plain
 from .rules import Rule
-from .sizes import Sizes
+from .sizes import Sizes, Varying
 from .tangents import forbid, frozen, moving
 
 # Roulette starts once what a path can still contribute has fallen by this many e-folds.
@@ -62,6 +63,8 @@ class Roulette(NamedTuple):
     rate: Scalar
     slope: Scalar
     level: Scalar
+    fading: Fading | None = None
+    """In place of the slope, for a model that is not a Lévy process."""
 
 
 class Path(NamedTuple):
@@ -95,7 +98,19 @@ class Paths:
 
     def __post_init__(self) -> None:
         laws = self.dynamics.laws if self.tracking else ()
-        self.sizes = [None if law is None else Sizes(law) for law in laws]
+        self.sizes = [None if x is None or isinstance(x, Varying) else Sizes(x) for x in laws]
+        self.has_atoms = any(x is not None and x.has_positive_points for x in self.sizes)
+        self.has_gains = -1 in self.dynamics.signs
+        self.paced = self.dynamics.uniform and not self.rule.pays
+        atoms = [jnp.any(x.is_atom[1:]) for x in self.sizes if x is not None and self.paced]
+        self.keeps_pace = self.paced and ~jnp.any(jnp.asarray(atoms, bool))
+        self.edges = self.rule.edges
+        if self.has_gains and self.rule.pays_lump_at_top:
+            self.edges = [*self.edges, self.rule.level]
+
+    def _signed(self, kind: Array, size: Lanes) -> Lanes:
+        signs = self.dynamics.signs
+        return size if all(sign == 1 for sign in signs) else as_float(signs)[kind] * size
 
     def start(self, noise: Noise) -> Step:
         zero = jnp.zeros(noise.lanes)
@@ -110,9 +125,12 @@ class Paths:
         if self.tracking:
             unseen = sum(sizes.unseen for sizes in self.sizes if sizes is not None)
             path = path._replace(score=zero + unseen + forbid(self.horizon, self.horizon == 0))
-        return self._settle(path, zero, u < 0, zero > 0, zero + self.horizon <= 0)
+        ground = self.rule.ground
+        return self._settle(path, zero + ground, u < ground, zero > 0, zero + self.horizon <= 0)
 
     def step(self, path: Path, noise: Noise) -> Step:
+        state = self.proposal.dynamics.draw(self.dynamics.at(path.state, path.time), noise)
+        path = path._replace(state=state)
         fixed = frozen(path)
         event = self.proposal.event(
             fixed.proposal_memory, fixed.state, fixed.time, fixed.surplus, noise
@@ -120,12 +138,12 @@ class Paths:
         move = self._move(path, event, noise)
         time = jnp.where(move.expired, self.horizon, path.time + move.span)
         size, score = self._score(path, event, move) if self.tracking else (event.size, 0.0)
+        after = self.dynamics.marked(self.dynamics.after(state, time, event.kind), event.kind, size)
+        landed = move.surplus - self._signed(event.kind, size)
         new = path._replace(
             time=time,
-            surplus=jnp.where(move.arrives, move.surplus - size, move.surplus),
-            state=select(
-                move.arrives, self.dynamics.after(path.state, time, event.kind), path.state
-            ),
+            surplus=jnp.where(move.arrives, landed, move.surplus),
+            state=select(move.arrives, after, state),
             rule_memory=self.rule.remember(
                 path.rule_memory, as_float(move.top), as_float(move.rise)
             ),
@@ -137,12 +155,16 @@ class Paths:
                 score=path.score + score, doubt=path.doubt + move.doubt, control=control
             )
         new = self._pay(new, path.time, move.paid, move.injected)
+        if self.has_gains and self.rule.taxes:
+            memory, due = self.rule.leap(new.rule_memory, new.surplus, noise)
+            new = self._pay(new._replace(surplus=new.surplus - due, rule_memory=memory), time, due)
         by_claim = move.arrives & self.dynamics.is_claim(event.kind)
-        before = jnp.where(move.arrives, move.surplus, 0.0)
+        before = jnp.where(move.arrives, move.surplus, self.rule.ground)
         new, done, ending = self._settle(new, before, by_claim, move.sank, move.expired)
         if self.roulette is not None:
-            rate, slope, level = self.roulette
+            rate, slope, level, fading = self.roulette
             toll = frozen(jnp.fmax(new.toll, rate * time + slope * (new.surplus - level) - _GRACE))
+            toll = toll if fading is None else jnp.fmax(toll, fading.toll(frozen(new.surplus)))
             dropped = noise.exponential("roulette") < toll - new.toll
             done |= dropped & self.proposal.plays_roulette(new.proposal_memory)
             new = new._replace(toll=toll)
@@ -150,17 +172,20 @@ class Paths:
 
     def _move(self, path: Path, event: Event, noise: Noise) -> Move:
         critical = [] if self.tracking else None
-        if any(sizes is not None and sizes.has_positive_points for sizes in self.sizes):
+        if self.has_atoms:
             atoms = []
-            for sizes in self.sizes:
+            for sizes, sign in zip(self.sizes, self.dynamics.signs, strict=True):
                 is_atom, position = (False, 0.0) if sizes is None else sizes.atom(event.size)[:2]
-                atoms.append(jnp.where(is_atom & (event.size > 0), position, jnp.inf))
-            critical = [pick(event.kind, atoms) + edge for edge in self.rule.edges]
+                atoms.append(
+                    jnp.where(is_atom & (sign * event.size != 0), sign * position, jnp.inf)
+                )
+            critical = [pick(event.kind, atoms) + edge for edge in self.edges]
         leg = Leg(
             *(self.dynamics, self.rule, path.state, path.rule_memory, path.time, path.surplus),
             *(self.horizon - path.time, event.wait, self.q, self.resolution, noise, critical),
+            self.keeps_pace,
         )
-        sigma, steady = self.dynamics.sigma(path.state), glide(leg)
+        sigma, steady = self.dynamics.sigma_at(path.state, path.surplus), glide(leg)
         if sigma is None:
             return steady
         tilt = self.proposal.tilt(path.proposal_memory)
@@ -169,30 +194,42 @@ class Paths:
     def _score(self, path: Path, event: Event, move: Move) -> tuple[Lanes, Lanes]:
         """The claim with its derivative, and the score of the whole step."""
         span = jnp.where(jnp.isinf(move.span), 0.0, move.span)
-        score = as_float(move.score) - moving(self.dynamics.exposure(path.state, path.time, span))
+        dynamics, state, time = self.dynamics, path.state, path.time + span
+        timing = dynamics.log_likelihood(state, path.time, span, event.kind, move.arrives)
+        score = as_float(move.score) + moving(timing)
         if not self.sizes:
             return event.size, score
-        knots = [move.surplus - edge for edge in self.rule.edges]
-        nothing = (event.size, jnp.zeros_like(span))
-        options = [nothing if x is None else x.follow(event.size, knots) for x in self.sizes]
-        size, of_size = (pick(event.kind, column) for column in zip(*options, strict=True))
-        rates = self.dynamics.rates(path.state, path.time + span)
-        of_event = of_size + moving(jnp.log(pick(event.kind, rates)))
+        edges = self.edges
+        if self.paced:
+            fall = -dynamics.speed(state, move.surplus) * (self.horizon - time)
+            edges = [*edges, jnp.where(fall > 0, self.rule.ground + fall, jnp.inf)]
+        knots = [self._signed(event.kind, move.surplus - edge) for edge in edges]
+
+        def follow(law: Any, sizes: Sizes | None) -> tuple[Lanes, Lanes]:
+            if isinstance(law, Varying):
+                return law.follow(dynamics.setting(state, time), event.size, knots)
+            return (
+                (event.size, 0 * frozen(span)) if sizes is None else sizes.follow(event.size, knots)
+            )
+
+        options = map(follow, dynamics.laws, self.sizes)
+        size, of_event = (pick(event.kind, column) for column in zip(*options, strict=True))
         for knot in knots:
             # At a tie, the claims that a moving knot would uncover are never drawn.
             of_event += forbid(knot, knot == 0) + forbid(knot - size, knot == size)
-        score += sum(forbid(rate, rate == 0) for rate in rates)
         return size, score + jnp.where(move.arrives, of_event, 0.0)
 
     def _relevance(self, old: Path, new: Path) -> Lanes:
         """A guess at what the rest of the path is worth, times the weight after this step."""
-        proposal = self.proposal
-        if isinstance(proposal, TowardsRuin):
+        proposal, is_steady = self.proposal, self.proposal.is_steady
+        if is_steady is not None:
             weights = [proposal.log_weight(x.proposal_memory, old.toll) for x in (old, new)]
-            return jnp.where(proposal.is_steady, jnp.exp(as_float(weights[1]) - weights[0]), 0.0)
+            return jnp.where(is_steady, jnp.exp(as_float(weights[1]) - weights[0]), 0.0)
         log = old.toll - (0.0 if self.q is None else frozen(self.q) * old.time)
         if self.roulette is not None:
             log -= 2 * self.roulette.slope * jnp.maximum(old.surplus - self.roulette.level, 0.0)
+            if self.roulette.fading is not None:
+                log -= self.roulette.fading.rarity(old.surplus)
         return jnp.exp(log)
 
     def _log_weight(self, path: Path) -> ArrayLike:
@@ -201,7 +238,7 @@ class Paths:
         log -= self.proposal.log_bound
         return log + path.score if self.tracking else log
 
-    def _pay(self, path: Path, time: Lanes, paid: ArrayLike, injected: ArrayLike) -> Path:
+    def _pay(self, path: Path, time: Lanes, paid: ArrayLike, injected: ArrayLike = 0.0) -> Path:
         if not self.rule.pays:
             return path
         discount = 1.0 if self.q is None else jnp.where(time < jnp.inf, jnp.exp(-self.q * time), 0)
@@ -217,11 +254,12 @@ class Paths:
         self, path: Path, before: Lanes, by_claim: Flags, sank: Flags, expired: Flags
     ) -> Step:
         surplus, ruined, paid, injected = self.rule.settle(path.surplus, sank)
-        sigma, by_claim, jumped = self.dynamics.sigma(path.state), by_claim & ruined, ruined
+        sigma, ground = self.dynamics.sigma_at(path.state, surplus), self.rule.ground
+        by_claim, jumped = by_claim & ruined, ruined
         if sigma is not None and not self.rule.injects:
-            stranded = (surplus == 0) & (sigma > 0) & ~ruined
+            stranded = (surplus == ground) & (sigma > 0) & ~ruined
             if self.tracking:
-                path = path._replace(score=path.score + forbid(surplus, stranded))
+                path = path._replace(score=path.score + forbid(surplus - ground, stranded))
             ruined |= stranded
         path = self._pay(path._replace(surplus=surplus), path.time, paid, injected)
         zero, lost = jnp.zeros_like(surplus), jnp.isnan(surplus)
@@ -230,7 +268,7 @@ class Paths:
             ruined=ruined,
             by_claim=by_claim,
             time=path.time,
-            surplus=jnp.where(ruined, jnp.where(jumped, before, 0.0), surplus + path.doubt),
+            surplus=jnp.where(ruined, jnp.where(jumped, before, ground), surplus + path.doubt),
             deficit=jnp.where(ruined, 0.0 - surplus, 0.0),
             dividends=dividends,
             tax=dividends if self.rule.taxes else zero,

@@ -2,7 +2,8 @@
 
 import dataclasses
 import enum
-from collections.abc import Callable, Sequence
+import math
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, Literal, NamedTuple, TypeVar
 
 import equinox as eqx
@@ -10,13 +11,17 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
-from ..numerics.parameters import Scalar, is_valid
+from ..models.base import AbstractLevyModel
+from ..models.strategies import Tax, Threshold
+from ..numerics.parameters import Condition, Scalar, is_valid
 from ..numerics.precision import as_float
 from .dynamics import AbstractDynamics, LevyDynamics, dynamics_of
 from .engine import Walker
+from .fading import Fading
 from .inspection import Inspected
 from .ladder import Ladder
 from .largest_height import LargestHeight
+from .lundberg import AbstractAdditive, Lundberg
 from .paths import Ending, Paths, Roulette
 from .proposals import Exponent, Plain, TowardsRuin, tilts_in_closed_form
 from .rules import Rule, rule_of
@@ -32,6 +37,15 @@ class Status(enum.IntEnum):
     OVERRAN = 2
     OUT_OF_RANGE = 3
     UNSUITED = 4
+    UNFADING = 5
+
+
+def suits(model: Any, strategy: Any) -> Iterator[Condition]:
+    """What a strategy and a model require of each other."""
+    if isinstance(strategy, Threshold | Tax) and not isinstance(model, AbstractLevyModel):
+        yield from dynamics_of(model, as_float(1.0), as_float(1.0)).suits(strategy)
+    elif strategy is not None:
+        yield from strategy._suits(model)
 
 
 class Problem(eqx.Module):
@@ -44,22 +58,28 @@ class Problem(eqx.Module):
     q: Scalar | None
     function: Inspected | None
     resolution: Scalar
+    start: Array | None = None
+    """Which of the model's starting states, if it has several."""
 
     def is_valid(self) -> Bool[Array, ""]:
         """Invalid input must not be run, as its paths may never end."""
         valid = is_valid(self) & (self.u == self.u) & (self.horizon >= 0) & (self.resolution > 0)
-        if self.strategy is not None:
-            for condition in self.strategy._suits(self.model):
-                valid &= jnp.all(condition.holds)
+        for condition in suits(self.model, self.strategy):
+            valid &= jnp.all(condition.holds)
         return valid if self.q is None else valid & (self.q >= 0) & (self.q < jnp.inf)
 
     def at_each_point(self, function: Callable[["Problem"], Result]) -> Result:
-        """Broadcast u, horizon and q, and run one point after another."""
+        """Broadcast u, horizon and q, add the starting states, and run one point after another."""
         names = ["u", "horizon"] + ["q"] * (self.q is not None)
         shape = jnp.broadcast_shapes(*(getattr(self, name).shape for name in names))
-        if not shape:
+        starts = getattr(self.model, "_starts", ())
+        if not shape + starts:
             return function(self)
         points = {name: jnp.broadcast_to(getattr(self, name), shape).ravel() for name in names}
+        if starts:
+            count, shape = math.prod(starts), shape + starts
+            points = {name: jnp.repeat(values, count) for name, values in points.items()}
+            points["start"] = jnp.arange(math.prod(shape), dtype=jnp.int32) % count
         flat = jax.lax.map(lambda point: function(dataclasses.replace(self, **point)), points)
         return jax.tree.map(lambda leaf: leaf.reshape(shape + leaf.shape[1:]), flat)
 
@@ -68,7 +88,10 @@ class Problem(eqx.Module):
         lengths = frozen(jnp.stack([self.u, rule.level]))
         length = jnp.min(jnp.where(lengths > 0, lengths, jnp.inf))
         length = jnp.where(length < jnp.inf, length, 1.0)
-        return dynamics_of(self.model, length, frozen(self.resolution)), rule
+        dynamics = dynamics_of(self.model, length, frozen(self.resolution))
+        dynamics = dynamics if self.start is None else dynamics.starting(self.start)
+        rule.ground = dynamics.ground
+        return dynamics if rule.refraction is None else dynamics.paying(rule.refraction[1]), rule
 
 
 class Settings(NamedTuple):
@@ -105,15 +128,16 @@ def choose(problem: Problem, settings: Settings, dynamics: AbstractDynamics) -> 
         tilts and settings.horizon == "infinite" and problem.q is None and bool(dynamics.laws)
     )
     probability = problem.function is None
+    if isinstance(dynamics, AbstractAdditive) and problem.strategy is None:
+        tilts = settings.quantity == "at ruin" and settings.horizon == "infinite" and dynamics.tilts
     if settings.method is None:
-        laws = [law for law in dynamics.laws if law is not None]
-        if descends and (probability or not all(map(tilts_in_closed_form, laws))):
+        if descends and (probability or not all(map(tilts_in_closed_form, dynamics.laws))):
             return "ladder"
         return "tilted" if tilts else "plain"
     levy = "a Lévy model with no strategy"
     requirements = {
         "plain": (True, ""),
-        "tilted": (tilts, levy),
+        "tilted": (tilts, f"{levy}, or else no strategy, no horizon and laws with closed tilts"),
         "ladder": (descends, f"{levy}, jumps, no horizon and no discounting"),
         "asmussen-kroese": (descends and probability, f"ultimate ruin of {levy}, with jumps"),
         "storage": (False, f"mc.ruin_probability for {levy}, with one finite horizon"),
@@ -190,22 +214,37 @@ def plan(problem: Problem, settings: Settings, tracking: bool) -> Plan:
         largest, payoff = LargestHeight(ladder, settings.paths), lambda end: as_float(end.earned)
         return finish(largest, 0.0, True, jnp.where(largest.suits, fault, int(Status.UNSUITED)))
 
-    proposal, fading, reaches_ruin = Plain(dynamics), q, False
-    if method == "tilted":
+    proposal, fading, reaches_ruin, fault = Plain(dynamics), q, False, 0
+    if method == "tilted" and isinstance(dynamics, AbstractAdditive):
+        proposal = Lundberg(dynamics, u, q)
+        fading = jnp.where(proposal.r > 0, 0.0, q)
+    elif method == "tilted":
         assert isinstance(dynamics, LevyDynamics)
         proposal = TowardsRuin(dynamics, u, problem.horizon, q)
         fading, reaches_ruin = proposal.fading, not proposal.mixes
-    roulette, ends = None, ~endless | certain | reaches_ruin | ((u < 0) & (not rule.injects))
+    roulette, ends = (
+        None,
+        ~endless | certain | reaches_ruin | ((u < rule.ground) & (not rule.injects)),
+    )
+    if isinstance(proposal, Lundberg):
+        ends |= proposal.r > 0
     if settings.horizon != "finite" and settings.quantity != "function":
-        slope = as_float(0.0)
+        slope, far = as_float(0.0), None
         escapes = not (settings.discounts or reaches_ruin or rule.has_ceiling or rule.injects)
         if at_ruin and escapes and isinstance(dynamics, LevyDynamics):
             slope = jnp.where(endless & (q == 0) & ~certain, _safe_slope(dynamics, rule, u), 0.0)
+        elif at_ruin and escapes and (outlook := frozen(dynamics).outlook()) is not None:
+            needed = ~ends & (q == 0)
+            far = Fading.of(dynamics, outlook, rule, u, needed)
+            fault, ends = (
+                jnp.where(needed & ~far.ends_paths, int(Status.UNFADING), 0),
+                ends | needed,
+            )
         level = frozen(jnp.where(slope > 0, jnp.maximum(u, rule.level), 0.0))
-        roulette = Roulette(jnp.where(endless, fading, 0.0), slope, level)
+        roulette = Roulette(jnp.where(endless, fading, 0.0), slope, level, far)
         ends |= (q > 0) | (slope > 0)
     numbers = u, problem.horizon, problem.q, frozen(problem.resolution)
     walker = Paths(dynamics, rule, proposal, *numbers, roulette, tracking)
     counts = at_ruin and method == "plain" and roulette is None
     counts &= problem.function is None and problem.q is None
-    return finish(walker, proposal.log_bound, ends)._replace(counts_ruins=counts)
+    return finish(walker, proposal.log_bound, ends, fault)._replace(counts_ruins=counts)

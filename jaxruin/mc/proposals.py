@@ -17,7 +17,7 @@ from ..numerics.roots import bracket_root
 from .dynamics import AbstractDynamics, LevyDynamics
 from .motion import Flags, Move
 from .noise import Cells, Lanes, Noise, pick
-from .sizes import laws_within
+from .sizes import Varying, laws_within
 from .tangents import frozen
 
 _HAZARD_CELLS = 1024
@@ -31,6 +31,8 @@ class Event(NamedTuple):
     size: Lanes
     log_ratios: tuple[ArrayLike, ArrayLike] = (0.0, 0.0)
     """How much more often such an event comes under the tilt, and with forced claims."""
+    origin: Any = None
+    """Whatever else the proposal needs of the step's start."""
 
 
 class Plain:
@@ -50,8 +52,13 @@ class Plain:
         wait = self.dynamics.wait(state, time, noise.wait)
         kind = noise.choice("kind", self.dynamics.rates(state, time + wait))
         none = jnp.zeros(noise.lanes)
-        sizes = [none if law is None else noise.claim(law) for law in self.dynamics.laws]
-        return Event(wait, kind, pick(kind, sizes or [none]))
+
+        def size(law: AbstractClaimLaw | Varying | None) -> Lanes:
+            if isinstance(law, Varying):
+                return law.draw(self.dynamics.setting(state, time + wait), noise)
+            return none if law is None else noise.claim(law)
+
+        return Event(wait, kind, pick(kind, [*map(size, self.dynamics.laws)] or [none]))
 
     def tilt(self, memory: Any) -> ArrayLike:
         return 0.0
@@ -65,6 +72,11 @@ class Plain:
 
     def plays_roulette(self, memory: Any) -> ArrayLike:
         return True
+
+    @property
+    def is_steady(self) -> ArrayLike | None:
+        """Whether the change in weight over one step has a third moment; None if there is none."""
+        return None
 
 
 def tilts_in_closed_form(law: AbstractClaimLaw) -> bool:
@@ -167,9 +179,6 @@ class TowardsRuin(Plain):
         self.log_bound -= jnp.where(self.variance > 0, 0.0, self.log_haste)
         # Where the tilt cannot make ruin certain, weights fade at this rate.
         self.fading = q / 4 if self.mixes else jnp.maximum(-growth, 0.0)
-        # Whether the change in weight over one step has a third moment.
-        total = dynamics.total_rate + self.extra_rate
-        self.is_steady = 3 * self.extra_rate + 6 * r**2 * self.variance < total
         self.tilted: list[Any] = [
             law.tilted(-r)
             if stair is None
@@ -189,6 +198,11 @@ class TowardsRuin(Plain):
             ]
             shares = jnp.nan_to_num(jax.nn.softmax(as_float(tails)))
             self.forcing = list(rarity * jnp.maximum(1 / horizon, q / 2) * shares)
+
+    @property
+    def is_steady(self) -> Array:
+        total = sum(self.intensities, self.extra_rate)
+        return 3 * self.extra_rate + 6 * self.r**2 * self.variance < total
 
     def begin(self, noise: Noise) -> _Likelihoods:
         zero = jnp.zeros(noise.lanes)

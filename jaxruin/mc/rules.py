@@ -3,6 +3,7 @@
 import functools
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
@@ -10,6 +11,9 @@ from ..models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, 
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float
 from .noise import Lanes, Noise
+
+# A tax at a varying rate is drawn for each of this many parts of a gain.
+_PARTS = 16
 
 
 class Zone(NamedTuple):
@@ -44,6 +48,8 @@ class Rule:
     refraction: tuple[Scalar, Scalar] | None = None
     """A level, and the rate paid above it."""
     injection_cost: ArrayLike = 0.0
+    ground: ArrayLike = 0.0
+    """The level of ruin, which the model sets."""
 
     def begin(self, u: Lanes) -> Any:
         """What the rule remembers of a path."""
@@ -54,20 +60,24 @@ class Rule:
         return memory
 
     def zone(self, surplus: Lanes, memory: Any) -> Zone:
-        return Zone(as_float(0.0))
+        return Zone(as_float(self.ground))
 
     def share(self, memory: Any, rise: Array, noise: Noise) -> Array:
         """The share that is paid of the next `rise` above the top, or an unbiased estimate."""
         return as_float(1.0)
 
+    def leap(self, memory: Any, surplus: Lanes, noise: Noise) -> tuple[Any, ArrayLike]:
+        """The memory after a jump up to `surplus`, and what is due besides what `settle` pays."""
+        return memory, 0.0
+
     def settle(self, surplus: Lanes, sank: Array) -> Settled:
         """`sank` says that the surplus stands at its floor and is passing below it."""
-        return Settled(surplus, sank | (surplus < 0))
+        return Settled(surplus, sank | (surplus < self.ground))
 
     @property
     def edges(self) -> list[Array]:
         """The levels at which the worth of a surplus jumps."""
-        return [as_float(0.0)]
+        return [as_float(self.ground)]
 
     @property
     def level(self) -> Scalar:
@@ -83,11 +93,14 @@ class _Bands(Rule):
     pays = reflects = has_ceiling = True
 
     def __init__(self, barriers: Array, floors: Array | None = None) -> None:
-        self.barriers = barriers
-        self.floors = as_float([0.0]) if floors is None else jnp.append(0.0, floors)
+        self.barriers, self.upper_floors = barriers, as_float([]) if floors is None else floors
+
+    @property
+    def floors(self) -> Array:
+        return jnp.append(as_float(self.ground), self.upper_floors)
 
     def _band(self, surplus: Lanes) -> Array:
-        return jnp.asarray(sum(surplus >= floor for floor in self.floors[1:]))
+        return jnp.asarray(sum(surplus >= floor for floor in self.upper_floors))
 
     def zone(self, surplus: Lanes, memory: Any) -> Zone:
         band = self._band(surplus)
@@ -97,7 +110,7 @@ class _Bands(Rule):
         band = self._band(surplus) - sank
         top = self.barriers[jnp.maximum(band, 0)]
         kept = jnp.where((surplus >= top) & (band >= 0), top, surplus)
-        return Settled(kept, (band < 0) | (surplus < 0), surplus - kept)
+        return Settled(kept, (band < 0) | (surplus < self.ground), surplus - kept)
 
     @property
     def edges(self) -> list[Array]:
@@ -141,12 +154,12 @@ class _LumpSum(Rule):
         self.strategy = strategy
 
     def zone(self, surplus: Lanes, memory: Any) -> Zone:
-        return Zone(as_float(0.0), self.level)
+        return Zone(as_float(self.ground), self.level)
 
     def settle(self, surplus: Lanes, sank: Array) -> Settled:
         due, down_to = surplus >= self.level, self.strategy.down_to
         paid = jnp.where(due, surplus - down_to - self.strategy.cost, 0.0)
-        return Settled(jnp.where(due, down_to, surplus), sank | (surplus < 0), paid)
+        return Settled(jnp.where(due, down_to, surplus), sank | (surplus < self.ground), paid)
 
     @property
     def level(self) -> Scalar:
@@ -162,7 +175,7 @@ class _Threshold(Rule):
     def zone(self, surplus: Lanes, memory: Any) -> Zone:
         above = surplus >= self.level
         top = jnp.where(above, jnp.inf, self.level)
-        return Zone(as_float(0.0), top, jnp.where(above, self.strategy.rate, 0.0))
+        return Zone(as_float(self.ground), top, jnp.where(above, self.strategy.rate, 0.0))
 
     @property
     def level(self) -> Scalar:
@@ -190,13 +203,24 @@ class _Tax(Rule):
         return _Maxima(top, memory.untaxed + rise)
 
     def zone(self, surplus: Lanes, memory: _Maxima) -> Zone:
-        return Zone(as_float(0.0), memory.taxed)
+        return Zone(as_float(self.ground), memory.taxed)
 
     def share(self, memory: _Maxima, rise: Array, noise: Noise) -> Array:
         if not callable(self.rate):
             return self.rate
         rate = self.rate(memory.untaxed + noise.uniform("tax") * rise)
         return jnp.where(rate >= 0, rate, jnp.nan)
+
+    def leap(self, memory: _Maxima, surplus: Lanes, noise: Noise) -> tuple[_Maxima, Lanes]:
+        rise = jnp.where(surplus > memory.taxed, surplus - memory.taxed, 0.0)
+
+        def of_part(start: Scalar) -> Array:
+            moved = memory._replace(untaxed=memory.untaxed + start * rise)
+            return self.share(moved, rise / _PARTS, noise)
+
+        share = jax.vmap(of_part)(jnp.arange(_PARTS) / _PARTS).mean(axis=0)
+        paid = rise * jnp.where(share <= 1, share, jnp.nan)
+        return _Maxima(memory.taxed + rise - paid, memory.untaxed + rise), paid
 
     def far_outflow(self, u: Scalar) -> Scalar:
         if not callable(self.rate):

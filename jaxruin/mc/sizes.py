@@ -1,9 +1,10 @@
 """How a claim that has been drawn moves with the parameters, and the score that goes with it."""
 
 import dataclasses
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
@@ -13,7 +14,7 @@ from ..numerics.parameters import overrides
 from ..numerics.precision import as_float, by_precision, near_zero
 from ..numerics.special import log1mexp
 from .inspection import KINKS, STEPS, primitives_of
-from .noise import Lanes
+from .noise import Lanes, Noise, is_quickly_inverted
 from .tangents import forbid, moving, warp
 
 
@@ -91,3 +92,29 @@ class Sizes:
             score = jnp.where(log_density > -jnp.inf, stretch + moving(log_density), jnp.nan)
             score += sum(forbid(knot - below, (knot == below) & (knot > 0)) for knot in knots)
         return jnp.where(is_atom, position, size), jnp.where(is_atom, moving(log_mass), score)
+
+
+class Varying(eqx.Module):
+    """A law that depends on one number, such as the season, and so differs from lane to lane."""
+
+    law_at: Callable[[Array], AbstractClaimLaw]
+
+    def draw(self, settings: Lanes, noise: Noise) -> Lanes:
+        def invert(setting: Array, hazard: Array) -> Array:
+            return self.law_at(setting)._quantile_at_hazard(hazard)
+
+        if is_quickly_inverted(self.law_at(settings[0])):
+            return jax.vmap(invert)(settings, noise.size)
+        keys = jax.random.split(noise.key("claim"), noise.lanes)
+        return jax.vmap(lambda setting, key: self.law_at(setting)._sample(key, ()))(settings, keys)
+
+    def follow(self, settings: Lanes, size: Lanes, knots: Sequence[Array]) -> tuple[Lanes, Lanes]:
+        """As `Sizes.follow`. No wait is moved to keep such an atom on its side of a knot."""
+
+        def one(setting: Array, size: Array, knots: list[Array]) -> tuple[Array, Array]:
+            sizes = Sizes(self.law_at(setting))
+            moved, score = sizes.follow(size, knots)
+            is_atom = sizes.atom(size)[0] & (size > 0)
+            return moved, score + sizes.unseen + sum(forbid(x - moved, is_atom) for x in knots)
+
+        return jax.vmap(one)(settings, size, list(knots))

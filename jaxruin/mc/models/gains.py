@@ -1,0 +1,85 @@
+"""Surpluses that jump upwards."""
+
+import dataclasses
+from collections.abc import Iterator
+from typing import Any, ClassVar
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from ...claims.base import AbstractClaimLaw
+from ...models.dual import DualRisk, TwoSided
+from ...models.strategies import AbstractStrategy, Tax
+from ...numerics.parameters import Condition, Scalar
+from ..dynamics import Outlook, components, dynamics_of
+from ..lundberg import AbstractAdditive, Tilt
+
+
+class Gains(AbstractAdditive):
+    """A drift of either sign, a Brownian motion, and compound Poisson claims and then gains."""
+
+    premium: Scalar
+    volatility: Scalar | None
+    intensities: tuple[Scalar, ...]
+    sizes: tuple[AbstractClaimLaw, ...]
+    money: Scalar
+    claim_kinds: int = eqx.field(static=True)
+
+    uniform: ClassVar[bool] = True
+
+    @staticmethod
+    def of(model: DualRisk | TwoSided, premium: Scalar, claims: list, gains: list) -> "Gains":
+        rates, laws = zip(*claims, *gains, strict=True)
+        return Gains(premium, model.sigma, rates, laws, model._money, len(claims))
+
+    @property
+    def laws(self) -> tuple[AbstractClaimLaw, ...]:
+        return self.sizes
+
+    @property
+    def signs(self) -> tuple[int, ...]:
+        return (1,) * self.claim_kinds + (-1,) * (len(self.sizes) - self.claim_kinds)
+
+    def suits(self, strategy: AbstractStrategy) -> Iterator[Condition]:
+        if isinstance(strategy, Tax) and not callable(strategy.rate):
+            requirement = "at most 1 when the surplus jumps upwards"
+            yield Condition("the tax rate", strategy.rate, strategy.rate <= 1, requirement)
+
+    def rates(self, state: Any, time: Array) -> list[Array]:
+        return list(self.intensities)
+
+    def speed(self, state: Any, surplus: Array) -> Array:
+        return self.premium
+
+    def sigma(self, state: Any) -> Array | None:
+        return self.volatility
+
+    def is_claim(self, kind: Array) -> Array:
+        return kind < self.claim_kinds
+
+    def ruin_is_certain(self, outflow: ArrayLike) -> Array:
+        kinds = zip(self.signs, self.intensities, self.sizes, strict=True)
+        cost = sum(jnp.where(rate > 0, sign * rate * law.mean, 0.0) for sign, rate, law in kinds)
+        return (self.premium - cost <= outflow) | (jnp.asarray(outflow) == jnp.inf)
+
+    def outlook(self) -> Outlook:
+        sigma = 0.0 if self.volatility is None else self.volatility
+        return Outlook(self.money, list(self.intensities), lambda _: self.premium, lambda _: sigma)
+
+    def tilted(self, tilt: Tilt, laws: tuple[Any, ...]) -> "Gains":
+        pairs = zip(self.intensities, tilt.gains, strict=True)
+        return dataclasses.replace(
+            self, intensities=tuple(a * (1 + b) for a, b in pairs), sizes=laws
+        )
+
+
+@dynamics_of.register
+def _(model: DualRisk, length: Scalar, resolution: Scalar) -> Gains:
+    return Gains.of(model, -model.expenses, [], components(model.intensity, model.gains))
+
+
+@dynamics_of.register
+def _(model: TwoSided, length: Scalar, resolution: Scalar) -> Gains:
+    claims = components(model.intensity, model.claims)
+    return Gains.of(model, model.premium, claims, components(model.gain_intensity, model.gains))
