@@ -1,1 +1,5 @@
-"""The verbs' formulas for dual models."""
+"""The verbs' formulas for models with upward jumps."""
+
+from . import dividends, ruin, two_sided
+
+__all__ = ["dividends", "ruin", "two_sided"]

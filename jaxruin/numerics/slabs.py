@@ -1,0 +1,108 @@
+"""How slabs reflect and transmit the solutions of speeds * y' = +-generator y, by doubling.
+
+Some components flow from the bottom of a slab and the others from its top, so this boundary value
+problem is well posed at any thickness. Nothing is diagonalised, and a speed may be zero.
+"""
+
+from typing import NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from .loops import bounded_while
+from .matrix import product
+from .precision import as_float, by_precision, epsilon
+
+_DOUBLINGS = 64
+
+
+class Face(NamedTuple):
+    """What leaves by one face: exp(log) `through` times what came in by the other, and `back`
+    times what came in by this one."""
+
+    through: Float[Array, "*slabs own own"]
+    log: Float[Array, " *slabs"]
+    back: Float[Array, "*slabs own other"]
+
+    def trapped(self, other: "Face") -> Float[Array, "*slabs own own"]:
+        """The sum over all reflections between this face and another that lies against it."""
+        return jnp.linalg.inv(jnp.eye(self.through.shape[-1]) - product(self.back, other.back))
+
+    def doubled(self, other: "Face") -> "Face":
+        onward = product(self.through, self.trapped(other))
+        through, returned = product(onward, self.through), product(onward, self.back)
+        back = self.back + product(returned, other.through) * jnp.exp(self.log + other.log)
+        size = jax.lax.stop_gradient(jnp.max(jnp.abs(through)))
+        size = jnp.where(size > 0, size, 1.0)
+        return Face(through / size, 2 * self.log + jnp.log(size), back)
+
+
+class Slab(NamedTuple):
+    top: Face
+    bottom: Face
+    layers: Float[Array, " *slabs"]
+    """The number of thin slabs in it, each with a rounding error of its own."""
+
+
+def _thin(generator: Array, speeds: Array, rising: int, thickness: Array) -> Slab:
+    """By the upwind Galerkin method, which is exact to rounding up to 1/|generator|."""
+    order, size = by_precision(8, 4), len(speeds)
+    k = np.arange(order)
+    odd = (k[:, None] - k) % 2
+    flux = 1.0 - 2 * odd * (k[:, None] > k)
+    # A component that flows from the top is the mirror image of one that flows from the bottom.
+    mirror = np.where(np.arange(size)[:, None] < rising, 1.0, (-1.0) ** k)
+    # Each equation is divided by the larger of its speed and the thickness.
+    fast = speeds > thickness
+    moving = jnp.where(fast, 1.0, speeds / jnp.where(fast, 1.0, thickness))
+    mixing = jnp.where(fast, thickness / jnp.where(fast, speeds, 1.0), 1.0)
+    transport = as_float(np.einsum("ij,ik,kl,il->ikjl", np.eye(size), mirror, flux, mirror))
+    mass = as_float(np.diag(1 / (2 * k + 1)))
+    system = (moving[:, None, None, None] * transport).reshape(size * order, -1)
+    system -= jnp.kron(mixing[:, None] * generator, mass)
+    inflow = as_float((mirror * (-1.0) ** k)[:, :, None] * np.eye(size)[:, None]) * moving
+    inside = jnp.linalg.solve(system, inflow.reshape(-1, size)).reshape(size, order, size)
+    out, zero = jnp.sum(inside * as_float(mirror[:, :, None]), axis=1), as_float(0.0)
+    top = Face(out[:rising, :rising], zero, out[:rising, rising:])
+    return Slab(top, Face(out[rising:, rising:], zero, out[rising:, :rising]), zero + 1)
+
+
+def slabs(
+    generator: Float[Array, "n n"],
+    speeds: Float[Array, " n"],
+    rising: int,
+    thickness: Float[Array, " slabs"],
+    length: Float[Array, ""],
+) -> Slab:
+    """Slabs of any thickness up to 2^64 `length`, or infinite ones, of which only `back` counts.
+
+    The first `rising` components flow from the bottom. Solutions vary over no less than `length`,
+    but for layers as thin as a speed, when that is over the generator's diagonal.
+    """
+    frozen, length = jax.lax.stop_gradient((speeds, length))
+    rates = jnp.abs(jnp.diagonal(jax.lax.stop_gradient(generator)))
+    sharpest = jnp.max(rates / frozen, where=frozen > 0, initial=0.0)
+    endless = thickness == jnp.inf
+    thickness = jnp.where(endless, length, thickness) + length * epsilon() ** 1.5
+    # A thin layer is either resolved, or has died away within a small share of the slab.
+    needed = jnp.clip(thickness * sharpest, by_precision(16, 8), by_precision(1024, 32))
+    count = jnp.ceil(jnp.log2(jax.lax.stop_gradient(jnp.maximum(thickness / length, needed))))
+    count = jnp.where(endless, 0.0, count)
+    start = jax.vmap(lambda x: _thin(generator, speeds, rising, x))(
+        jnp.ldexp(thickness, -count.astype(jnp.int32))
+    )
+
+    def unfinished(left: Array, slab: Slab) -> Array:
+        clear = (slab.top.log + slab.bottom.log > 1.5 * np.log(epsilon())) | (slab.layers < 16)
+        return jnp.where(endless, clear & (slab.layers < 1 / epsilon()), left > 0)
+
+    def double(state: tuple[Array, Slab]) -> tuple[Array, Slab]:
+        left, slab = state
+        both = jax.vmap(Face.doubled)
+        twice = Slab(both(slab.top, slab.bottom), both(slab.bottom, slab.top), 2 * slab.layers)
+        wanted = unfinished(left, slab)
+        return left - 1, jax.tree.map(lambda a, b: jnp.where(wanted, a.T, b.T).T, twice, slab)
+
+    return bounded_while(lambda s: jnp.any(unfinished(*s)), double, (count, start), _DOUBLINGS)[1]
