@@ -47,8 +47,8 @@ class Slab(NamedTuple):
 
 
 def _thin(generator: Array, speeds: Array, rising: int, thickness: Array) -> Slab:
-    """By the upwind Galerkin method, which is exact to rounding up to 1/|generator|."""
-    order, size = by_precision(8, 4), len(speeds)
+    """By the upwind Galerkin method, which is exact to rounding up to a thickness of 1/2."""
+    order, size = by_precision(10, 5), len(speeds)
     k = np.arange(order)
     odd = (k[:, None] - k) % 2
     flux = 1.0 - 2 * odd * (k[:, None] > k)
@@ -74,21 +74,19 @@ def slabs(
     speeds: Float[Array, " n"],
     rising: int,
     thickness: Float[Array, " slabs"],
-    length: Float[Array, ""],
 ) -> Slab:
-    """Slabs of any thickness up to 2^64 `length`, or infinite ones, of which only `back` counts.
+    """Slabs of any thickness up to 2^63, or infinite ones, of which only `back` counts.
 
-    The first `rising` components flow from the bottom. Solutions vary over no less than `length`,
-    but for layers as thin as a speed, when that is over the generator's diagonal.
+    The first `rising` components flow from the bottom. The generator's entries are at most about 1,
+    so that solutions change faster than that only in layers as thin as a speed.
     """
-    frozen, length = jax.lax.stop_gradient((speeds, length))
-    rates = jnp.abs(jnp.diagonal(jax.lax.stop_gradient(generator)))
-    sharpest = jnp.max(rates / frozen, where=frozen > 0, initial=0.0)
+    frozen = jax.lax.stop_gradient(speeds)
+    sharpest = jnp.max(1 / frozen, where=frozen > 0, initial=0.0)
     endless = thickness == jnp.inf
-    thickness = jnp.where(endless, length, thickness) + length * epsilon() ** 1.5
+    thickness = jnp.where(endless, 0.5, thickness) + epsilon() ** 1.5
     # A thin layer is either resolved, or has died away within a small share of the slab.
     needed = jnp.clip(thickness * sharpest, by_precision(16, 8), by_precision(1024, 32))
-    count = jnp.ceil(jnp.log2(jax.lax.stop_gradient(jnp.maximum(thickness / length, needed))))
+    count = jnp.ceil(jnp.log2(jax.lax.stop_gradient(jnp.maximum(2 * thickness, needed))))
     count = jnp.where(endless, 0.0, count)
     start = jax.vmap(lambda x: _thin(generator, speeds, rising, x))(
         jnp.ldexp(thickness, -count.astype(jnp.int32))
@@ -96,7 +94,7 @@ def slabs(
 
     def unfinished(left: Array, slab: Slab) -> Array:
         clear = (slab.top.log + slab.bottom.log > 1.5 * np.log(epsilon())) | (slab.layers < 16)
-        return jnp.where(endless, clear & (slab.layers < 1 / epsilon()), left > 0)
+        return jnp.where(left == jnp.inf, clear & (slab.layers < 1 / epsilon()), left > 0)
 
     def double(state: tuple[Array, Slab]) -> tuple[Array, Slab]:
         left, slab = state
@@ -105,4 +103,5 @@ def slabs(
         wanted = unfinished(left, slab)
         return left - 1, jax.tree.map(lambda a, b: jnp.where(wanted, a.T, b.T).T, twice, slab)
 
-    return bounded_while(lambda s: jnp.any(unfinished(*s)), double, (count, start), _DOUBLINGS)[1]
+    state = (jnp.where(endless, jnp.inf, count), start)
+    return bounded_while(lambda state: jnp.any(unfinished(*state)), double, state, _DOUBLINGS)[1]

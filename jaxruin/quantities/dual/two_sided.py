@@ -96,9 +96,7 @@ class _Fluid:
     def chances(self, u: Points, room: Points) -> tuple[_Chances, _Chances]:
         """From u, and from the top, which is `room` above it: for each u, or one for all."""
         thickness = jnp.append(u, room) / self.unit
-        top, bottom, layers = slabs(
-            self.generator, self.speeds, self.falling, thickness, as_float(1.0)
-        )
+        top, bottom, layers = slabs(self.generator, self.speeds, self.falling, thickness)
         lower = Face(*(part[: len(u)] for part in top))
         upper, above = (Face(*(part[len(u) :] for part in face)) for face in (bottom, top))
         at_bottom = self.bottom[:, None]
@@ -117,8 +115,8 @@ class _Fluid:
 
         # Each thin slab loses about epsilon of what crosses it, and a path may cross it often.
         crossings = jnp.max(jnp.sum(jnp.abs(trapped), axis=-1), axis=-1)
-        lost = 4 * epsilon() * crossings * (layers[: len(u)] + 16)
-        lost += 4 * epsilon() * crossings * jnp.where(room < jnp.inf, layers[len(u) :], crossings)
+        lost = by_precision(8, 1) * epsilon() * crossings * (layers[: len(u)] + 16)
+        lost += by_precision(8, 1) * epsilon() * crossings * jnp.where(room < jnp.inf, layers[len(u) :], crossings)
 
         def split(found: Scaled) -> _Chances:
             found = found.widened(lost[:, None] * jnp.abs(found.mantissa))
