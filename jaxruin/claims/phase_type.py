@@ -9,6 +9,7 @@ from typing import Any
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from ..numerics.matrix import exponential_form, product, spectral_abscissa
@@ -22,11 +23,12 @@ from ..numerics.parameters import (
     derived,
     is_traced,
 )
-from ..numerics.precision import by_precision, epsilon, float_type
+from ..numerics.precision import as_float, by_precision, epsilon, float_type
 from ..numerics.roots import implicit
 from ..numerics.special import log_sum
 from .base import (
     AbstractClaimLaw,
+    Landmarks,
     MatrixForm,
     log_density_formula,
     log_survival_formula,
@@ -259,6 +261,12 @@ class MatrixExponential(_MatrixLaw):
         tilt_condition(theta, self.tail_rate).enforce("tilted")
         shifted = self.generator - theta * jnp.eye(len(self.initial))
         return MatrixExponential(self.initial, shifted, self.exit / self.laplace_transform(theta))
+
+    def _landmarks(self) -> Landmarks:
+        # The density may ripple many times between two quantiles.
+        quantiles, ladder, scale = super()._landmarks()
+        even = as_float((np.arange(1, 257) / 256) ** 1.5) * (24 / self.tail_rate)
+        return Landmarks(jnp.append(quantiles, even), ladder, scale)
 
 
 @jax.jit

@@ -92,7 +92,10 @@ def exponential_form(
     state = (count, rows + row, jnp.zeros_like(x), power)
     _, rows, exponent, _ = bounded_while(lambda s: jnp.any(s[0] > 0), double, state, _DOUBLINGS)
     mantissa = product(rows, column)
-    error = epsilon() * (16 + jnp.abs(exponent)) * product(jnp.abs(rows), jnp.abs(column))
+    # Rounding an entry moves the slowest rate of decay by a share of the slowest state's own rates.
+    changes = jax.lax.stop_gradient(jnp.min(jnp.sum(jnp.abs(matrix), axis=1)) * reached)
+    roundings = 16 + jnp.abs(exponent) + changes / 2
+    error = epsilon() * roundings * product(jnp.abs(rows), jnp.abs(column))
     # Past the last doubling only an exponential trend can be continued.
     trending = jnp.abs(exponent) > 1e6
     exponent *= jnp.where(trending, x / jnp.maximum(reached, step), 1.0)

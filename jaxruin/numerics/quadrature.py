@@ -80,7 +80,8 @@ def power_law_remainder(
 ) -> Float[Array, ""]:
     """log of the integral beyond `end`, continuing the integrand as the power it has there."""
     logs = log_integrand(end * as_float([0.5, 1.0]))
-    vanished = logs[1] == -jnp.inf
+    # A logarithm this low may have been capped, and would then look like a constant tail.
+    vanished = logs[1] < -1 / epsilon()
     logs = jnp.where(vanished, as_float([2.0, 0.0]), logs)
     excess = (logs[0] - logs[1]) / np.log(2) - 1
     diverges = excess < by_precision(1e-9, 1e-3)

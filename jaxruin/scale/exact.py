@@ -85,6 +85,9 @@ class ExactRoute(Route):
         entries = self.exponent.intensity * self._discounted(factor.phi)
         start = entries / jnp.where(speed > 0, speed, 1.0)
         matrix = generator + jnp.outer(exits, start)
+        if len(start) == 1 and not self.is_perturbed:
+            # The same number, without cancellation at a small loading.
+            matrix = generator * (factor.killing / speed)
         if self.is_perturbed:
             first = jnp.append(-speed, entries) / self.safe_diffusivity
             diffusing = jnp.vstack([first, jnp.column_stack([exits, generator])])

@@ -203,3 +203,21 @@ def test_ruin_is_a_falling_probability_under_lundbergs_bound(shape, loading, str
 def test_a_result_that_misses_its_accuracy_warns():
     with pytest.warns(jxr.AccuracyWarning, match="stated accuracy"):
         ruin(book(claims.Gamma(1e6, 1e6)), [1.0])
+
+
+def test_a_tail_that_falls_too_fast_for_floating_point_is_not_taken_for_a_heavy_one():
+    # Below the smallest claims 1 - psi grows as exp(u/premium), and this law has none below 0.1.
+    model = book(claims.Weibull(12.0, 1.0), loading=0.001)
+    u = np.array([0.002, 0.05])
+    expected = 1 - 0.001 / 1.001 * np.exp(u / model.premium_rate)
+    assert_close(at(jxr.ruin_probability, model, u), expected, 1e-11)
+
+
+@pytest.mark.exhaustive
+def test_the_grid_follows_a_density_that_ripples():
+    generator = [[-1.0, 0.0, 0.0], [0.0, -1.0, 18.0], [0.0, -18.0, -1.0]]
+    exits = np.array([1.0, -0.9, 0.0]) / (1 - 0.9 / 325)
+    model = book(claims.MatrixExponential([1.0, 1.0, 0.0], generator, exits), loading=0.01)
+    u = [0.01, 1.0, 30.0, 1e4]
+    found = at(jxr.ruin_probability, model, u, method=jxr.methods.Grid())
+    assert_close(found, at(jxr.ruin_probability, model, u), 1e-9)
