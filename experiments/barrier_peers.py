@@ -71,6 +71,6 @@ def reference(law: Any, premium: float) -> float:
 
 
 CASES = [
-    ("Erlang, shape 2", lambda: jxr.claims.Erlang(2, 2.0), by_residues),
-    (f"Gamma, shape {SHAPE}", lambda: jxr.claims.Gamma(SHAPE, SHAPE), by_inversion),
+    ("Erlang of shape 2", lambda: jxr.claims.Erlang(2, 2.0), by_residues),
+    (f"gamma of shape {SHAPE}", lambda: jxr.claims.Gamma(SHAPE, SHAPE), by_inversion),
 ]

@@ -1,192 +1,178 @@
-"""Time jaxruin beside R's actuar, a NumPy FFT and a SciPy loop, with the error of each."""
+"""Time jaxruin beside its peers and beside itself, with the error of each result."""
 
 import functools
-import itertools
-import math
-import shutil
-import statistics
+import json
 import subprocess
 import sys
-import time
-import timeit
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import barrier_peers
 import jax
+import matplotlib.figure
+import mpmath as mp
 import numpy as np
+import own_costs
 import references as ref
 import report
-from scipy.special import ndtr
+import ruin_peers
+from own_costs import milliseconds
+from ruin_peers import CAPITALS, MU, PREMIUM, SIGMA
+from timing import CHECKED, Comparison, Timing, measure, measure_compiled
 
 import jaxruin as jxr
+from jaxruin import claims
 
-PREMIUM, MU, SIGMA = 1.2, -0.5, 1.0
-SHAPES = (1, 3, 10, 30)
-SPACING = 0.1
-CAPITALS = SPACING * np.arange(1, 1001)
-# The references are slow, so errors are taken at every 27th capital, from the first to the last.
-CHECKED = slice(None, None, 27)
-TOLERANCE = 1e-8
-NO_ACTUAR = 3
+AIMS_BY_SHAPE = {1: 2, 3: 3, 10: 20, 30: 100}
 
 
-class Timing(NamedTuple):
-    seconds: float
-    values: np.ndarray
+class Run:
+    """Comparisons with the peers that are installed, and a line on each peer."""
 
-    def error(self, expected: np.ndarray) -> float:
-        return float(np.max(np.abs(self.values[CHECKED] / expected - 1)))
+    def __init__(self) -> None:
+        self.versions = [f"NumPy {np.__version__}", f"mpmath {mp.__version__}"]
+        self.missing: list[str] = []
+        self.lognormal: dict[str, list[Timing]] = {}
 
+    def ask(self, peer: Callable[..., Any], cases: dict[str, str]) -> list[Timing]:
+        try:
+            versions, timings = peer(cases)
+        except ruin_peers.MissingPeerError as error:
+            self.missing.append(str(error))
+            return []
+        self.versions += [versions] * (versions not in self.versions)
+        return timings
 
-class Ours(NamedTuple):
-    first_call: float
-    jitted: Timing
-    plain: Timing
+    def erlang_claims(self) -> Iterator[Comparison]:
+        peers = self.ask(ruin_peers.actuar, {f"erlang:{n}": "actuar `ruin`" for n in AIMS_BY_SHAPE})
+        for (shape, aim), peer in zip(AIMS_BY_SHAPE.items(), peers, strict=bool(peers)):
+            ours = curve(jxr.ruin_probability, functools.partial(claims.Erlang, shape), shape)
+            expected = ref.values(ref.erlang_ruin(PREMIUM, shape), CAPITALS[CHECKED])
+            pair = ours.against(expected), peer.against(expected)
+            yield Comparison(f"Ruin, Erlang of shape {shape}", *pair, aim)
 
+    def lognormal_claims(self) -> Iterator[Comparison]:
+        expected = ref.values(ref.lognormal_ruin(PREMIUM, MU, SIGMA, digits=18), CAPITALS[CHECKED])
+        grids = {log2: f"aggregate, {2**log2:,} cells" for log2 in (14, 18, 16)}
+        whole = {f"whole:{log2}": name for log2, name in grids.items()}
+        alone = {f"curve:{log2}": f"{name}, set-up left out" for log2, name in grids.items()}
+        panjer = {f"panjer:{n}": f"actuar's Panjer, {n:,} cells" for n in (2000, 5000, 20000)}
+        # The last setting of each series is the one in the table.
+        series = {
+            "aggregate": (1, self.ask(ruin_peers.aggregate, whole)),
+            "aggregate, set-up left out": (1, self.ask(ruin_peers.aggregate, alone)),
+            "actuar's Panjer": (50, self.ask(ruin_peers.actuar, panjer)),
+            "NumPy FFT": (None, [ruin_peers.numpy_fft(split, 1) for split in (1, 8, 64, 512)]),
+            "NumPy FFT, extrapolated": (None, [ruin_peers.numpy_fft(n, 2) for n in (1, 12, 3)]),
+        }
+        ours = curve(jxr.ruin_probability, claims.LogNormal, MU, SIGMA).against(expected)
+        self.lognormal["jaxruin"] = [ours]
+        for name, (aim, timings) in series.items():
+            if timings:
+                self.lognormal[name] = [timing.against(expected) for timing in timings]
+                yield Comparison("Ruin, lognormal", ours, self.lognormal[name][-1], aim)
 
-def measure(call: Callable[[], Any], batches: int = 9) -> Timing:
-    """The median of several batches of calls, after a call to warm up."""
-    values = np.asarray(call())
-    calls = math.ceil(0.05 / (timeit.timeit(call, number=2) / 2))
-    return Timing(
-        statistics.median(timeit.repeat(call, number=calls, repeat=batches)) / calls, values
-    )
-
-
-def time_jaxruin(law: Callable[..., jxr.claims.AbstractClaimLaw], *parameters: float) -> Ours:
-    def build(premium: Any, intensity: Any, *parameters: Any) -> jxr.CramerLundberg:
-        return jxr.CramerLundberg(premium=premium, intensity=intensity, claims=law(*parameters))
-
-    @jax.jit
-    def curve(numbers: jax.Array, u: jax.Array) -> jax.Array:
-        return jxr.ruin_probability(build(*numbers), u)
-
-    numbers, u = jax.device_put((np.array([PREMIUM, 1.0, *parameters]), CAPITALS))
-    start = time.perf_counter()
-    curve(numbers, u).block_until_ready()
-    first_call = time.perf_counter() - start
-    model = build(*numbers)
-    return Ours(
-        first_call,
-        measure(lambda: curve(numbers, u).block_until_ready()),
-        measure(lambda: jxr.ruin_probability(model, u).block_until_ready()),
-    )
-
-
-def time_actuar() -> tuple[str, dict[int, Timing]]:
-    skipped = "actuar was skipped: it needs R and its package actuar (Debian: r-cran-actuar)"
-    if shutil.which("Rscript") is None:
-        return skipped, {}
-    command = ["Rscript", Path(__file__).with_name("actuar.R"), *map(str, (PREMIUM, *SHAPES))]
-    capitals = " ".join(map(str, CAPITALS.tolist()))
-    run = subprocess.run(command, input=capitals, stdout=subprocess.PIPE, text=True)
-    if run.returncode == NO_ACTUAR:
-        return skipped, {}
-    run.check_returncode()
-    versions, *lines = run.stdout.splitlines()
-    rows = [np.array(line.split(), dtype=float) for line in lines]
-    return versions, {n: Timing(row[0], row[1:]) for n, row in zip(SHAPES, rows, strict=True)}
-
-
-def lognormal_fft(split: int, grids: int) -> np.ndarray:
-    """Extrapolate over `grids` halvings of a grid with `split` cells between two capitals."""
-    mean, curves = math.exp(MU + SIGMA**2 / 2), []
-    finest = split * 2 ** (grids - 1)
-    x = SPACING / finest * np.arange(1, finest * (len(CAPITALS) + 1) + 1)
-    score = (np.log(x) - MU) / SIGMA
-    tail = np.append(1.0, ndtr(SIGMA - score) - x / mean * ndtr(-score))
-    for level in range(grids):
-        cells = split * 2**level
-        curve = ref.fft_ruin(mean / PREMIUM, tail[:: finest // cells][: cells * len(CAPITALS) + 2])
-        curves.append(curve[cells::cells])
-    for order in range(1, grids):
-        curves = [b + (b - a) / (4**order - 1) for a, b in itertools.pairwise(curves)]
-    return curves[0]
+    def simulation(self) -> Iterator[Comparison]:
+        script = Path(__file__).with_name("simulation_peers.py")
+        versions, timings = json.loads(subprocess.check_output([sys.executable, script]))
+        self.versions.append(versions)
+        plain, tilted, numba, *others = (Timing(**timing) for timing in timings)
+        work = "A million paths, one core"
+        yield Comparison(work, plain, numba, 1)
+        yield from (Comparison(work, plain, other) for other in others)
+        yield Comparison("The same, tilted (the default)", tilted, numba)
 
 
-def best_fft(expected: np.ndarray, grids: int) -> tuple[str, Timing]:
-    """The coarsest grid that meets the tolerance, or else the finest tried."""
-    for split in (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 128, 192, 256, 384, 512):
-        call = functools.partial(lognormal_fft, split, grids)
-        if Timing(0.0, call()).error(expected) <= TOLERANCE:
-            break
-    cells = f"{split * 2 ** (grids - 1) * len(CAPITALS):,} cells"
-    name = cells if grids == 1 else f"extrapolated from {grids} grids of up to {cells}"
-    return f"NumPy FFT, {name}", measure(call)
+def curve(verb: Callable[..., Any], law: Callable[..., Any], *parameters: float) -> Timing:
+    """The time includes building the model from its numbers."""
+
+    def run(numbers: jax.Array, u: jax.Array) -> jax.Array:
+        premium, intensity, *own = numbers
+        return verb(jxr.CramerLundberg(premium=premium, intensity=intensity, claims=law(*own)), u)
+
+    return measure_compiled(run, np.array([PREMIUM, 1.0, *parameters]), CAPITALS)
 
 
-def figure(number: float) -> str:
-    return f"{float(f'{number:.3g}'):,g}"
+def scale_function() -> Iterator[Comparison]:
+    def transform(s: Any) -> Any:
+        return 1 / (PREMIUM * s - 1 + (1 + s / 2.5) ** -2.5 - 0.05)
+
+    def by_mpmath() -> np.ndarray:
+        # Its default rule is its fastest. The shift puts the pole to the left of its nodes.
+        with mp.workdps(15):
+            tilted = (mp.invertlaplace(lambda s: transform(s + 0.2), x) for x in CAPITALS.tolist())
+            return np.array([float(value) for value in tilted]) * np.exp(0.2 * CAPITALS)
+
+    expected = ref.values(ref.inverse(transform, 50), CAPITALS[CHECKED])
+    ours = curve(functools.partial(jxr.scale_w, q=0.05), claims.Gamma, 2.5, 2.5)
+    pair = ours.against(expected), measure("mpmath `invertlaplace`", by_mpmath, 1).against(expected)
+    yield Comparison("$W$ at `q=0.05`, gamma of shape 2.5", *pair, 1000)
 
 
-def milliseconds(timing: Timing) -> str:
-    return f"{figure(1e3 * timing.seconds)} ms"
-
-
-def comparison(
-    law: str, ours: Timing, name: str, peer: Timing | None, expected: np.ndarray
-) -> list[str]:
-    row = [law, milliseconds(ours), f"{ours.error(expected):.0e}", name]
-    if peer is None:
-        return [*row, "skipped", "", ""]
-    ratio = figure(peer.seconds / ours.seconds)
-    return [*row, milliseconds(peer), f"{peer.error(expected):.0e}", ratio]
-
-
-def barrier_rows() -> list[list[str]]:
-    """The best barriers of 1,000 books, in one vmapped call and in a loop."""
+def best_barriers() -> Iterator[Comparison]:
     premiums = np.linspace(1.3, 2.5, 1000)
-    rows = []
-    for name, law, peer in barrier_peers.CASES:
+    for name, make, peer in barrier_peers.CASES:
 
-        def best(premium: jax.Array, law: Any = law) -> jax.Array:
-            model = jxr.CramerLundberg(premium=premium, intensity=1.0, claims=law())
+        def best(premium: jax.Array, law: Any) -> jax.Array:
+            model = jxr.CramerLundberg(premium=premium, intensity=1.0, claims=law)
             return jxr.optimal_barrier(model, q=barrier_peers.DISCOUNT)
 
-        batched = jax.jit(jax.vmap(best))
-        ours = measure(lambda batched=batched: batched(premiums).block_until_ready(), 3)
-        loop = measure(lambda peer=peer: np.array([peer(premium) for premium in premiums]), 3)
-        expected = np.array([barrier_peers.reference(law(), p) for p in premiums[CHECKED]])
-        rows.append(comparison(name, ours, peer.__doc__, loop, expected))
-    return rows
+        ours = measure_compiled(jax.vmap(best, (0, None)), premiums, make())
+        loop = measure(peer.__doc__, lambda peer=peer: np.array([*map(peer, premiums)]), 3)
+        expected = np.array([barrier_peers.reference(make(), p) for p in premiums[CHECKED]])
+        yield Comparison(
+            f"Best barriers, {name}", ours.against(expected), loop.against(expected), 50
+        )
+
+
+def row(comparison: Comparison) -> list[str]:
+    work, ours, peer, aim = comparison
+    ratio = peer.seconds / ours.seconds
+    verdict = ["", ""] if aim is None else [f"{aim:,}", "yes" if ratio >= aim else "no"]
+    mine = [milliseconds(ours.seconds), f"{ours.error:.0e}", f"{ours.compiling:.1f} s"]
+    theirs = [peer.name, milliseconds(peer.seconds), f"{peer.error:.0e}"]
+    return [work, *mine, *theirs, f"{float(f'{ratio:.3g}'):,g}", *verdict]
+
+
+def plot(run: Run, comparisons: list[Comparison]) -> matplotlib.figure.Figure:
+    figure = matplotlib.figure.Figure((11, 4.6), layout="constrained")
+    left, right = figure.subplots(1, 2)
+    for name, timings in run.lognormal.items():
+        points = sorted((timing.error, 1e3 * timing.seconds) for timing in timings)
+        left.loglog(*zip(*points, strict=True), "o-", label=name)
+    for work, ours, peer, aim in comparisons:
+        if aim is not None and "lognormal" not in work:
+            errors, times = (ours.error, peer.error), (1e3 * ours.seconds, 1e3 * peer.seconds)
+            (line,) = right.loglog(errors, times, "o-", mfc="white", label=work.replace("`", ""))
+            right.loglog(errors[0], times[0], "o", color=line.get_color())
+    titles = "Ruin at 1,000 capitals, lognormal claims", "Other work: jaxruin (filled) and its peer"
+    for axes, title in zip((left, right), titles, strict=True):
+        axes.set(title=title, xlabel="relative error", ylabel="milliseconds")
+        axes.legend(fontsize="x-small")
+    return figure
 
 
 def main() -> None:
     write = report.asked_to_write(__doc__)
     jax.config.update("jax_enable_x64", True)
     jax.config.update("jax_enable_compilation_cache", False)
-    about_actuar, actuar = time_actuar()
-    rows, calls = [], {}
-    for shape in SHAPES:
-        law = f"Erlang, shape {shape}"
-        calls[law] = time_jaxruin(functools.partial(jxr.claims.Erlang, shape), shape)
-        expected = ref.values(ref.erlang_ruin(PREMIUM, shape), CAPITALS[CHECKED])
-        rows.append(comparison(law, calls[law].jitted, "actuar", actuar.get(shape), expected))
-
-    law = "Lognormal"
-    calls[law] = time_jaxruin(jxr.claims.LogNormal, MU, SIGMA)
-    expected = ref.values(ref.lognormal_ruin(PREMIUM, MU, SIGMA, digits=18), CAPITALS[CHECKED])
-    extrapolated = min((best_fft(expected, n) for n in (2, 3, 4)), key=lambda p: p[1].seconds)
-    for name, peer in (best_fft(expected, 1), extrapolated):
-        rows.append(comparison(law, calls[law].jitted, name, peer, expected))
-
-    header = ["Claims", "jaxruin", "Error", "Peer", "Peer's time", "Peer's error", "Peer / jaxruin"]
-    costs = [[law, f"{c.first_call:.1f} s", milliseconds(c.plain)] for law, c in calls.items()]
-    text = "\n\n".join(
-        [
-            report.table(header, rows),
-            report.table(["Claims", "First call, with compiling", "Later, no `jax.jit`"], costs),
-            report.table(["1,000 best barriers", *header[1:]], barrier_rows()),
-            f"Measured on {report.machine()}; NumPy {np.__version__}; {about_actuar}.",
-        ]
-    )
-    print(text)
-    if write and not actuar:
-        sys.exit("docs/performance.md was left as it is, since actuar was skipped.")
+    run = Run()
+    groups = run.erlang_claims, run.lognormal_claims, scale_function, best_barriers, run.simulation
+    comparisons = [comparison for group in groups for comparison in group()]
+    peers = ["Work", "jaxruin", "Error", "Compiling", "Peer", "Its time", "Its error", "Speed-up"]
+    own = ["Work", "Cost", "Beside", "Its cost", "Measured", "Aim: at most", "Reached"]
+    tables = [
+        report.table([*peers, "Aim", "Reached"], map(row, comparisons)),
+        report.table(own, own_costs.rows()),
+        f"Measured on {report.machine()}; {'; '.join(run.versions)}.",
+    ]
+    print("\n\n".join(tables))
+    if run.missing:
+        sys.exit("Skipped, so nothing is written: " + "; ".join(dict.fromkeys(run.missing)))
     if write:
-        report.write("performance.md", "benchmark", text)
+        report.write("performance.md", "benchmark", "\n\n".join(tables))
+        plot(run, comparisons).savefig(report.DOCS / "images" / "performance.png", dpi=100)
 
 
 if __name__ == "__main__":

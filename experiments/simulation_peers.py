@@ -1,5 +1,9 @@
-"""Time jaxruin's simulation beside Numba loops and vectorised NumPy, all on one core."""
+"""Time jaxruin's simulation beside Numba loops and vectorised NumPy, all on one core.
 
+benchmark.py runs this in a process of its own, and reads the JSON that it prints.
+"""
+
+import json
 import math
 import os
 import sys
@@ -13,7 +17,6 @@ if hasattr(os, "sched_setaffinity"):
 import jax
 import numba
 import numpy as np
-import report
 
 import jaxruin as jxr
 
@@ -93,15 +96,14 @@ def ours(method: str | None) -> Callable[[], tuple[float, float]]:
 
 
 def main() -> None:
-    write = report.asked_to_write(__doc__)
     jax.config.update("jax_enable_x64", True)
+    jax.config.update("jax_enable_compilation_cache", False)
     generator = np.random.default_rng(0)
-    peer = "Numba, NumPy's `Generator`"
     entrants = {
-        'jaxruin, `method="plain"`': ours("plain"),
-        "jaxruin, default (tilted)": ours(None),
-        peer: counting(lambda: loop_with_generator(PATHS, generator)),
-        "Numba, `np.random.exponential`": counting(lambda: loop_with_np_random(PATHS)),
+        "plain": ours("plain"),
+        "tilted": ours(None),
+        "Numba, NumPy's `Generator`": counting(lambda: loop_with_generator(PATHS, generator)),
+        "Numba, `np.random`": counting(lambda: loop_with_np_random(PATHS)),
         "NumPy, vectorised": counting(lambda: vectorised(PATHS, generator)),
     }
     runs: dict[str, list[Run]] = {name: [] for name in entrants}
@@ -112,29 +114,18 @@ def main() -> None:
             value, error = estimate()
             runs[name].append(Run(time.process_time() - start, value, error))
     best = {name: min(listed) for name, listed in runs.items()}
-    base = best[peer]
-    if any(abs(run.value - base.value) > 6 * base.error for run in best.values()):
+    if np.ptp([run.value for run in best.values()]) > 8 * best["plain"].error:
         sys.exit(f"The estimates disagree: {best}")
-    rows = [
-        [
-            name,
-            f"{run.value:.4f} ± {run.error:.5f}",
-            f"{base.seconds / run.seconds:.2f}",
-            f"{base.seconds * base.error**2 / (run.seconds * run.error**2):.3g}",
-        ]
+    timings = [
+        {
+            "name": name,
+            "seconds": run.seconds,
+            "error": run.error / run.value,
+            "compiling": runs[name][0].seconds - run.seconds,
+        }
         for name, run in best.items()
     ]
-    header = [
-        "Simulator",
-        "Estimate",
-        "Paths per second, relative",
-        "Speed to equal error, relative",
-    ]
-    versions = f"NumPy {np.__version__}, Numba {numba.__version__}"
-    text = f"{report.table(header, rows)}\n\nMeasured on {report.machine()}; {versions}."
-    print(text)
-    if write:
-        report.write("simulation.md", "benchmark", text)
+    print(json.dumps([f"Numba {numba.__version__}", timings]))
 
 
 if __name__ == "__main__":

@@ -1,0 +1,110 @@
+"""What jaxruin costs beside itself: gradients, first calls, calls without jit, and larger work."""
+
+import os
+import statistics
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+from ruin_peers import CAPITALS, MU, PREMIUM, SIGMA
+from timing import Timing, measure, measure_compiled
+
+import jaxruin as jxr
+from jaxruin import claims
+
+DANISH = np.loadtxt(
+    Path(__file__).parent / "data" / "danish_fire.csv", delimiter=",", skiprows=1, usecols=1
+)
+_START = "import jax; jax.config.update('jax_enable_x64', True)\n"
+_BOOK = "import jaxruin as jxr; book = jxr.CramerLundberg(premium=1.2, intensity=1, claims={})\n"
+_PEAK = "import resource; print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+
+Row = list[str]
+
+
+def milliseconds(seconds: float) -> str:
+    return f"{float(f'{1e3 * seconds:.3g}'):,g} ms"
+
+
+def _ratio(work: str, cost: Timing, base: Timing, aim: float) -> Row:
+    ratio = cost.seconds / base.seconds
+    times = milliseconds(cost.seconds), base.name, milliseconds(base.seconds)
+    return [work, *times, f"{ratio:.1f} times", f"{aim:g} times", "yes" if ratio <= aim else "no"]
+
+
+def _book(law: claims.AbstractClaimLaw) -> jxr.CramerLundberg:
+    return jxr.CramerLundberg(loading=PREMIUM - 1, intensity=1.0, claims=law)
+
+
+def _total(model: jxr.CramerLundberg, u: jax.Array) -> jax.Array:
+    return jxr.ruin_probability(model, u).sum()
+
+
+def _in_new_process(code: str) -> tuple[float, str]:
+    environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    start = time.perf_counter()
+    printed = subprocess.check_output([sys.executable, "-c", _START + code], env=environment)
+    return time.perf_counter() - start, printed.decode()
+
+
+def _first_call(name: str, code: str) -> Timing:
+    return Timing(name, statistics.median(_in_new_process(code)[0] for _ in range(3)))
+
+
+def _simulate(paths: int) -> tuple[Timing, float]:
+    """The time of a second call, and the process's peak memory in megabytes."""
+    call = f"jxr.mc.ruin_probability(key, book, 10.0, paths={paths}, horizon=20.0, method='plain')"
+    code = _BOOK.format("jxr.claims.Exponential(1.0)") + (
+        f"import timeit; key = jax.random.key(0); run = lambda: float({call}.value)\n"
+        f"seconds = timeit.repeat(run, number=1, repeat=2)[1]\n{_PEAK}"
+    )
+    seconds, peak = map(float, _in_new_process(code)[1].split())
+    return Timing(f"{paths:,} paths", seconds), peak / (1e6 if sys.platform == "darwin" else 1e3)
+
+
+def rows() -> Iterator[Row]:
+    laws = {
+        "exponential": claims.Exponential(1.0),
+        "Erlang of shape 10": claims.Erlang(10, 10.0),
+        "gamma": claims.Gamma(2.5, 2.5),
+        "lognormal": claims.LogNormal(MU, SIGMA),
+        "2,167 losses": claims.Empirical(DANISH),
+    }
+    values = {}
+    for name, law in laws.items():
+        values[name] = measure_compiled(_total, _book(law), CAPITALS, name="the value")
+        gradient = measure_compiled(jax.grad(_total), _book(law), CAPITALS)
+        yield _ratio(f"Gradient in all parameters, {name}", gradient, values[name], 3)
+
+    base = _first_call("JAX compiling `x + 1`", "jax.jit(lambda x: x + 1)(1.0).block_until_ready()")
+    for name, law in (("exponential", "Exponential(1.0)"), ("lognormal", "LogNormal(-0.5, 1.0)")):
+        code = _BOOK.format(f"jxr.claims.{law}") + "float(jxr.ruin_probability(book, 10.0))"
+        yield _ratio(f"First call in a new process, {name}", _first_call("", code), base, 3)
+
+    model, u = jax.device_put((_book(laws["Erlang of shape 10"]), CAPITALS))
+
+    def timed(call: Callable[..., Any]) -> float:
+        return measure("", lambda: call(model, u).block_until_ready()).seconds
+
+    plain, jitted = timed(jxr.ruin_probability), timed(jax.jit(jxr.ruin_probability))
+    times = milliseconds(plain), "the same under `jax.jit`", milliseconds(jitted)
+    reached = "yes" if plain - jitted <= 3e-4 else "no"
+    extra = f"{milliseconds(plain - jitted)} more"
+    yield ["A later call, Erlang of shape 10", *times, extra, "0.3 ms more", reached]
+
+    many = np.linspace(CAPITALS[0], CAPITALS[-1], 10 * len(CAPITALS))
+    for name in ("Erlang of shape 10", "lognormal"):
+        more = measure_compiled(_total, _book(laws[name]), many)
+        yield _ratio(f"10,000 capitals, {name}", more, values[name]._replace(name="1,000"), 12)
+    jittered = np.outer(np.linspace(0.99, 1.01, 10), DANISH).ravel()
+    more = measure_compiled(_total, _book(claims.Empirical(jittered)), CAPITALS)
+    yield _ratio("21,670 losses", more, values["2,167 losses"]._replace(name="2,167"), 12)
+    (few, low), (more, high) = _simulate(10**6), _simulate(10**7)
+    yield _ratio(more.name, more, few, 12)
+    sizes = f"{high:.0f} MB", few.name, f"{low:.0f} MB", f"{high / low:.2f} times"
+    yield ["Their peak memory", *sizes, "flat", "yes" if high < 1.1 * low else "no"]
