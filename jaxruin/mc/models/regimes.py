@@ -23,9 +23,8 @@ class Regimes(AbstractAdditive):
     sizes: tuple[AbstractClaimLaw | None, ...]
     premiums: Float[Array, " n"]
     volatilities: Float[Array, " n"] | None
-    drifts: Float[Array, " n"]
-    """The mean change of the surplus in each regime, claims at switches included."""
-    money: Scalar
+    model: MarkovModulated
+    """It is left as it is by a tilt."""
     first: Int[Array, ""]
     targets: tuple[int, ...] = eqx.field(static=True)
     claims: tuple[bool, ...] = eqx.field(static=True)
@@ -55,24 +54,10 @@ class Regimes(AbstractAdditive):
     def sigma(self, state: Array) -> Array | None:
         return None if self.volatilities is None else self.volatilities[state]
 
-    def _flows(self, factors: ArrayLike) -> Float[Array, "n n"]:
-        """The rates from regime to regime, each kind of event weighted by its factor."""
-        leads_to = jnp.eye(len(self.premiums))[jnp.asarray(self.targets)]
-        return product(self.table.T * factors, leads_to)
-
-    def _between(self, factors: ArrayLike, row_sums: ArrayLike) -> Float[Array, "n n"]:
-        flows = self._flows(factors) * (1 - jnp.eye(len(self.premiums)))
-        return flows + jnp.diag(row_sums - flows.sum(axis=1))
-
-    @property
-    def _stationary(self) -> Float[Array, " n"]:
-        generator = self._between(1.0, 0.0)
-        return jnp.linalg.solve(generator.T.at[0].set(1.0), jnp.eye(len(generator))[0])
-
     def ruin_is_certain(self, outflow: ArrayLike) -> Bool[Array, ""]:
         jumps = jnp.asarray([law is not None for law in self.sizes])[:, None] & (self.table > 0)
         falls = jnp.any(jumps) | (self.volatilities is not None and jnp.any(self.volatilities > 0))
-        return (jnp.sum(self._stationary * self.drifts) <= outflow) & falls
+        return (self.model.drift <= outflow) & falls
 
     def _harmonic(self, tilt: Tilt, outflow: ArrayLike = 0.0) -> tuple[Array, Array]:
         """h, with h[0] = 1 and F h zero in the other regimes, and (F h)[0]; F is the exponent.
@@ -83,7 +68,9 @@ class Regimes(AbstractAdditive):
         r, gains = tilt.r, jnp.stack(tilt.gains)
         sums = jnp.sum(self.table.T * gains, axis=1) - r * (self.premiums - outflow) - tilt.q
         sums += 0.0 if self.volatilities is None else (r * self.volatilities) ** 2 / 2
-        matrix = self._between(1 + gains, sums)
+        own = jnp.eye(len(sums))
+        flows = product(self.table.T * (1 + gains), own[jnp.asarray(self.targets)]) * (1 - own)
+        matrix = flows + jnp.diag(sums - flows.sum(axis=1))
         excess = jnp.linalg.solve(matrix.at[0].set(0.0).at[0, 0].set(1.0), -sums.at[0].set(0.0))
         return 1 + excess, sums[0] + jnp.sum(matrix[0] * excess)
 
@@ -92,9 +79,9 @@ class Regimes(AbstractAdditive):
             h, first = self._harmonic(Tilt(r, q, gains), outflow)
             return jnp.all(h > 0) & (first < 0)
 
-        shares = self._stationary
+        shares = self.model.stationary_law
         rates, premium = list(product(self.table, shares)), jnp.sum(shares * self.premiums)
-        return Outlook(self.money, rates, lambda _: premium, test=test)
+        return Outlook(self.model._money, rates, lambda _: premium, test=test)
 
     def spread(self, tilt: Tilt) -> Array:
         return jnp.ptp(jnp.log(self._harmonic(tilt)[0]))
@@ -108,15 +95,13 @@ class Regimes(AbstractAdditive):
 @dynamics_of.register
 def _(model: MarkovModulated, length: Scalar, resolution: Scalar) -> Regimes:
     regimes = [levy_dynamics(regime, length, resolution) for regime in model.regimes]
-    drifts, kinds = [as_float(regime.drift) for regime in model.regimes], []
-    own = jnp.eye(len(regimes), dtype=bool)
+    own, kinds = jnp.eye(len(regimes), dtype=bool), []
     for i, regime in enumerate(regimes):
         for k, (rate, law) in enumerate(zip(regime.intensities, regime.sizes, strict=True)):
             kinds.append((jnp.where(own[i], rate, 0.0), law, i, k < regime.claim_kinds))
     free = jnp.where(own, 0.0, model.generator)
-    for (i, j), claims in (model.switch_claims or {}).items():
+    for (i, j), claims in model._switches.items():
         rate, free = model.generator[i, j], free.at[i, j].set(0.0)
-        drifts[i] -= jnp.where(rate > 0, rate * claims.mean, 0.0)
         kinds += [(jnp.where(own[i], a, 0.0), law, j, True) for a, law in components(rate, claims)]
     kinds += [(free[:, j], None, j, False) for j in range(len(regimes))]
     table, laws, targets, claims = zip(*kinds, strict=True)
@@ -127,8 +112,7 @@ def _(model: MarkovModulated, length: Scalar, resolution: Scalar) -> Regimes:
         sizes=laws,
         premiums=as_float([regime.premium for regime in regimes]),
         volatilities=None if all(sigma is None for sigma in sigmas) else volatilities,
-        drifts=jnp.stack(drifts),
-        money=model._money,
+        model=model,
         first=jnp.int32(0),
         targets=targets,
         claims=claims,

@@ -1,0 +1,87 @@
+"""The rate at which ruin fades, as the root of the cumulant of the loss over a long time."""
+
+import abc
+from collections.abc import Callable
+from typing import NamedTuple
+
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ..claims.base import AbstractClaimLaw
+from ..models.base import AbstractModel
+from ..models.dispatch import implements
+from ..numerics.entry import entry
+from ..numerics.parameters import Scalar, is_traced
+from ..numerics.precision import as_float
+from ..numerics.quadrature import ORDER, mesh, panels
+from ..numerics.roots import bracket_root, implicit
+from ..scale.functions import adjustment_coefficient
+from ..scale.methods import Method, chosen
+
+# Panels for an integral against exp(-h), graded towards a singularity at zero. No edge is a round
+# number, as a tie with a breakpoint would spoil the derivative in it.
+HAZARDS = np.concatenate([[0.0], 2.0 ** np.arange(-30, 3), np.arange(8, 65, 8)]) * (np.pi / 3)
+
+
+class Cumulant(NamedTuple):
+    """k(r) = lim log E exp(r (u - U_t)) / t, or any function with the same sign."""
+
+    quotient: Callable[[Scalar], Scalar]
+    """k(r) / r, which starts from minus the drift."""
+    drift: Scalar
+    limit: ArrayLike
+    """Where k ends."""
+    converges: Callable[[Scalar], ArrayLike] = lambda r: True
+    """Whether an integral that was cut short has settled."""
+
+
+class AbstractDecaying(AbstractModel):
+    """A model for which log ruin_probability(u) / u tends to minus the root of its cumulant."""
+
+    @abc.abstractmethod
+    def _cumulant(self, order: int) -> Cumulant:
+        """`order` is that of the Gauss rules."""
+
+
+def rule_for(
+    law: AbstractClaimLaw, hazards: Array, points: Array, order: int = ORDER
+) -> tuple[Float[Array, "panels order"], Float[Array, "panels order"]]:
+    """Nodes and weights for a mean over `law`, on these panels of its hazard.
+
+    The law's breakpoints and `points` become edges. A discrete law gives its atoms, in one row.
+    """
+    atoms = getattr(law, "_atoms", None)
+    if atoms is not None:
+        return atoms()[0][None], atoms()[1][None]
+    kinks = as_float(law.breakpoints)
+    cuts = -law.log_survival(jnp.concatenate([points, kinks, kinks * (1 - 1e-13), jnp.zeros(1)]))
+    nodes, weights = panels(mesh(hazards[0], hazards[-1], hazards[1:-1], cuts), order)
+    return law._quantile_at_hazard(jnp.where(nodes > 0, nodes, 1.0)), weights * jnp.exp(-nodes)
+
+
+@entry()
+def _root(model: AbstractDecaying, order: int) -> tuple[Scalar, Array, Scalar, Scalar]:
+    quotient, drift, limit, converges = model._cumulant(order)
+    idle = ~(drift > 0) | (limit == 0)
+    guess = jnp.minimum(0.5 / model._money, limit / 2)
+    bracket = bracket_root(
+        lambda r: jnp.where(idle, r - 1, jnp.where(r < limit, quotient(r), jnp.inf)), guess
+    )
+    root = implicit(quotient, bracket.root)
+    is_root = bracket.crosses & ~idle & converges(root)
+    return root * jnp.where(is_root, 1.0, jnp.nan), is_root, drift, as_float(limit)
+
+
+@implements(adjustment_coefficient, AbstractDecaying)
+def _adjustment_coefficient(model: AbstractDecaying, method: Method) -> Scalar:
+    refine = chosen("adjustment_coefficient", model, method)[1]
+    rate, is_root, drift, limit = _root(model, 2 * ORDER if refine else ORDER)
+    if is_traced((model, is_root)) or np.asarray(is_root):
+        return rate
+    reason = "the cumulant of the loss has no positive root where it is finite"
+    if not drift > 0:
+        reason = f"the drift is {drift:g}, so ruin is certain. Raise the premium"
+    elif limit == 0:
+        reason = "the loss is heavy-tailed: E exp(r loss) is infinite for every r > 0"
+    raise ValueError(f"There is no adjustment coefficient: {reason}. Simulation does not need one.")

@@ -1,0 +1,298 @@
+"""Several lines of business that are hit by the same events."""
+
+import dataclasses
+import itertools
+from collections.abc import Callable
+from typing import Any, ClassVar, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
+
+from ..claims.base import AbstractClaimLaw, require_law
+from ..claims.mixtures import Mixture
+from ..mc.tangents import frozen
+from ..models.levy_risk import CramerLundberg
+from ..numerics.entry import Graded, entry, verb
+from ..numerics.parameters import (
+    NONNEGATIVE,
+    POSITIVE,
+    Condition,
+    Scalar,
+    require_type,
+    to_numbers,
+)
+from ..numerics.precision import as_float, by_precision, epsilon
+from ..quantities.bounds import Bounds
+from ..quantities.ruin import ruin_probability
+from .simulation import AbstractSampled, Run, until_horizon
+
+Lines = Float[Array, " lines"]
+
+
+def _as_table(rows: Any) -> tuple[tuple[Any, ...], ...]:
+    if not (isinstance(rows, list | tuple) and all(isinstance(x, list | tuple) for x in rows)):
+        raise TypeError(f"CommonShocks: claims must be a list of lists of laws, got {rows!r:.80}.")
+    return tuple(map(tuple, rows))
+
+
+class CommonShocks(AbstractSampled):
+    r"""Lines with their own `premiums`, and Poisson events of several kinds that hit some of them.
+
+    Kind $k$ comes at the rate `intensities[k]`, and costs line $i$ a claim of the law
+    `claims[k][i]`, or nothing if that is None. The claims of one event are independent. See
+    `any_ruin_bounds`, `joint_ruin_bound`, `joint_ruin_asymptote` and `simulate_ruin`.
+
+    Example:
+        >>> unit = jxr.claims.Exponential(1.0)
+        >>> model = jxr.dependence.CommonShocks(
+        ...     premiums=[2.0, 1.0], intensities=[1.0, 0.5], claims=[[unit, None], [unit, unit]]
+        ... )
+        >>> print(model.line(0).intensity)
+        1.5
+    """
+
+    _: dataclasses.KW_ONLY
+    premiums: Lines = eqx.field(converter=POSITIVE.of_rank(1))
+    intensities: Float[Array, " kinds"] = eqx.field(converter=POSITIVE.of_rank(1))
+    claims: tuple[tuple[AbstractClaimLaw | None, ...], ...] = eqx.field(converter=_as_table)
+
+    _options: ClassVar[tuple[str, ...]] = ("jointly",)
+
+    def _check_structure(self) -> None:
+        kinds, lines = len(self.intensities), len(self.premiums)
+        if [len(row) for row in self.claims] != [lines] * kinds:
+            raise ValueError(
+                f"CommonShocks: {kinds} intensities and {lines} premiums need {kinds} rows of "
+                f"{lines} claim laws, got rows of {[len(row) for row in self.claims]}."
+            )
+        for i, column in enumerate(zip(*self.claims, strict=True)):
+            laws = [law for law in column if law is not None]
+            for law in laws or [None]:
+                require_law(self, f"a claim of line {i}, which needs at least one,", law)
+
+    def line(self, index: int) -> CramerLundberg:
+        """One line on its own."""
+        kinds = [k for k, row in enumerate(self.claims) if row[index] is not None]
+        rates, laws = self.intensities[np.array(kinds)], [self.claims[k][index] for k in kinds]
+        law = cast(Any, laws[0] if len(laws) == 1 else Mixture(rates / rates.sum(), laws))
+        return CramerLundberg(premium=self.premiums[index], intensity=rates.sum(), claims=law)
+
+    def _table(self, function: Callable[[AbstractClaimLaw, int], Array], absent: Any) -> Array:
+        """`function(law, line)` for each kind and line."""
+        rows = [enumerate(row) for row in self.claims]
+        return as_float([[absent if x is None else function(x, i) for i, x in row] for row in rows])
+
+    @property
+    def _drifts(self) -> Lines:
+        costs = self.intensities[:, None] * self._table(lambda law, _: law.mean, 0.0)
+        return self.premiums - costs.sum(axis=0)
+
+    @property
+    def _tail_rates(self) -> Lines:
+        return self._table(lambda law, _: law.tail_rate, jnp.inf).min(axis=0)
+
+    def _cumulant(self, r: Lines) -> Scalar:
+        gains = self._table(lambda law, i: r[i] * law.survival_transform(-r[i]), 0.0)
+        shocks = self.intensities * jnp.expm1(jnp.log1p(gains).sum(axis=1))
+        return shocks.sum() - jnp.sum(self.premiums * r)
+
+    def _ruined(self, run: Run, u: Array) -> Array:
+        _require_capitals("dependence.simulate_ruin", self, u.shape[-1:])
+        total, lines = self.intensities.sum(), len(self.premiums)
+
+        def ruins(losses: Array) -> Array:
+            below = losses.reshape((run.paths,) + (1,) * (u.ndim - 1) + (lines,)) > u
+            return below.all(axis=-1) if run.jointly else below.any(axis=-1)
+
+        def event(key: PRNGKeyArray, state: tuple, before: Array, now: Array) -> tuple:
+            kind_key, *keys = jax.random.split(key, lines + 1)
+            kind = jax.random.choice(
+                kind_key, len(self.claims), now.shape, p=self.intensities / total
+            )
+            sizes = self._table(lambda law, i: law._sample(keys[i], now.shape), 0 * now)
+            losses = state[0] + sizes[kind, :, jnp.arange(run.paths)]
+            losses -= (now - before)[:, None] * self.premiums
+            return losses, state[1] | ruins(losses)
+
+        start = jnp.zeros((run.paths, lines))
+        return until_horizon(run, total, event, (start, ruins(start)))[1]
+
+
+def _require_capitals(owner: str, model: CommonShocks, shape: tuple[int, ...]) -> None:
+    require_type(owner, "model", model, CommonShocks, "a jaxruin.dependence.CommonShocks")
+    if shape != model.premiums.shape:
+        raise ValueError(
+            f"{owner}: u must hold one capital for each of the {len(model.premiums)} lines, got "
+            f"shape {shape}."
+        )
+
+
+def _capitals(owner: str, model: CommonShocks, u: Any) -> Lines:
+    u = to_numbers(u)
+    _require_capitals(owner, model, u.shape)
+    NONNEGATIVE.condition("u", u).enforce(owner)
+    return NONNEGATIVE(u)
+
+
+@verb()
+def _each_ruined(model: CommonShocks, u: Lines) -> Graded:
+    each = [cast(Any, ruin_probability).graded(model.line(i), x) for i, x in enumerate(u)]
+    value, error, doubtful = (jnp.stack(column) for column in zip(*each, strict=True))
+    return Graded(value + 0 * u, error, doubtful)
+
+
+def any_ruin_bounds(model: CommonShocks, u: ArrayLike) -> Bounds:
+    r"""Bounds on the probability that some line is ever ruined, from one capital for each.
+
+    Common shocks make ruins coincide, so it lies between $\max\psi_i$ and $1 - \prod(1 - \psi_i)$,
+    its value for independent lines.
+
+    Example:
+        >>> unit = jxr.claims.Exponential(1.0)
+        >>> model = jxr.dependence.CommonShocks(
+        ...     premiums=[2.0, 4.0], intensities=[1.0], claims=[[unit, unit]]
+        ... )
+        >>> print("{:.3f} {:.3f}".format(*jxr.dependence.any_ruin_bounds(model, [0.0, 0.0])))
+        0.500 0.625
+    """
+    each = _each_ruined(model, _capitals("any_ruin_bounds", model, u))
+    upper = each[0]
+    for chance in each[1:]:
+        upper += chance * (1 - upper)
+    return Bounds(jnp.max(each), upper)
+
+
+def _best_rates(model: CommonShocks, weights: Lines) -> Lines:
+    """The r > 0 with a cumulant of zero that makes r . weights largest, by a barrier method."""
+    fixed, aim = frozen((model, weights))
+    limits, lengths = fixed._tail_rates, as_float(2.0 ** -np.arange(by_precision(40, 20)))
+
+    def barriers(r: Lines) -> Scalar:
+        return jnp.sum(jnp.log(r) + jnp.log1p(-r / limits))
+
+    def worth(r: Lines, slack: Scalar) -> Scalar:
+        found = jnp.sum(r * aim) + slack * (jnp.log(-fixed._cumulant(r)) + barriers(r))
+        return jnp.where(jnp.isfinite(found), found, -jnp.inf)
+
+    def best_of(trials: Array, slack: Scalar) -> Lines:
+        worths = jax.vmap(worth, (0, None))(trials, slack)
+        return trials[jnp.argmax(worths >= jnp.max(worths) - 8 * epsilon() * abs(jnp.max(worths)))]
+
+    def improve(r: Lines, share: Scalar) -> tuple[Lines, None]:
+        slack = share * jnp.sum(r * aim)
+
+        def slope(x: Lines) -> tuple[Lines, Lines]:
+            return (jax.grad(lambda x: worth(r * x, slack))(x),) * 2
+
+        curvature, gradient = jax.jacfwd(slope, has_aux=True)(jnp.ones_like(r))
+        step = jnp.nan_to_num(-jnp.linalg.solve(curvature, gradient))
+        return best_of(r * (1 + jnp.append(lengths, 0.0)[:, None] * step), slack), None
+
+    direction = fixed.intensities.sum() / fixed.premiums
+    start = best_of(1e3 * lengths[:, None] * direction, jnp.sum(direction * aim))
+    least = by_precision(1e-11, 1e-5)
+    shares = as_float(np.maximum(0.6 ** np.arange(by_precision(64, 32)), least))
+    rates = jax.lax.scan(improve, start, shares)[0]
+
+    def conditions(x: Array) -> Array:
+        """Those of the optimum, in the rates' ratios to `rates` and a multiplier's to its own."""
+        r, pull = rates * x[:-1], multiplier * x[-1]
+        cumulant, slopes = jax.value_and_grad(model._cumulant)(r)
+        forces = (weights - pull * slopes) / size + least * jax.grad(barriers)(r)
+        return jnp.append(r * forces, pull * cumulant / size + least)
+
+    size = jnp.sum(rates * aim)
+    pressed = aim + least * size * jax.grad(barriers)(rates)
+    multiplier = jnp.sum(rates * pressed) / jnp.sum(rates * jax.grad(fixed._cumulant)(rates))
+
+    def solve_tangent(linear: Callable[[Array], Array], right: Array) -> Array:
+        return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
+
+    ones = jnp.ones(len(rates) + 1)
+    return rates * jax.lax.custom_root(conditions, ones, lambda _, x: x, solve_tangent)[:-1]
+
+
+def _bounded(given: dict[str, Any]) -> list[Condition]:
+    drifts, rates = given["model"]._drifts, given["model"]._tail_rates
+    heavy = "positive (for heavy tails use joint_ruin_asymptote)"
+    return [
+        Condition("the tail rate of line", rates, rates > 0, heavy),
+        Condition("the drift of line", drifts, drifts > 0, "positive"),
+    ]
+
+
+def _named(name: str, function: Callable[..., Array]) -> Callable[..., Array]:
+    """So that an entry point's errors name the public function."""
+    function.__name__ = name
+    return function
+
+
+def joint_ruin_bound(model: CommonShocks, u: ArrayLike) -> Scalar:
+    r"""An upper bound on the probability that all lines are ever below zero at once.
+
+    It is the least $e^{-r \cdot u}$ over the $r \ge 0$ with
+
+    $$\sum_k \lambda_k \Bigl(\prod_i E e^{r_i X_{ki}} - 1\Bigr) \le c \cdot r.$$
+
+    `u` holds one capital for each line. Each needs light tails and a positive drift.
+
+    Example:
+        >>> unit = jxr.claims.Exponential(1.0)
+        >>> model = jxr.dependence.CommonShocks(premiums=[2.0], intensities=[1.0], claims=[[unit]])
+        >>> print(f"{jxr.dependence.joint_ruin_bound(model, [2.0]):.6f}")  # Lundberg's
+        0.367879
+    """
+    return _compiled_bound(model, _capitals("joint_ruin_bound", model, u))
+
+
+def _bound(model: CommonShocks, u: Lines) -> Scalar:
+    return jnp.exp(-jnp.sum(u * _best_rates(model, jnp.where(jnp.any(u > 0), u, model.premiums))))
+
+
+_compiled_bound = entry(_bounded)(_named("joint_ruin_bound", _bound))
+
+
+def _heavy(given: dict[str, Any]) -> list[Condition]:
+    rates, light = given["model"]._tail_rates, "zero (for light tails use joint_ruin_bound)"
+    return [Condition("the tail rate of line", rates, rates == 0, light)]
+
+
+def joint_ruin_asymptote(model: CommonShocks, u: ArrayLike, *, horizon: ArrayLike) -> Array:
+    r"""What the chance of all lines being below zero at once by `horizon` is asymptotic to.
+
+    For subexponential claims, as every capital grows, each line needs one big claim. With $N_k$ the
+    number of events of kind $k$, that has the chance $E\prod_i \sum_k N_k P(X_{ki} > u_i)$. At
+    practical capitals it can be far off.
+
+    Example:
+        >>> law = jxr.claims.Lomax(shape=2.0, scale=1.0)
+        >>> model = jxr.dependence.CommonShocks(
+        ...     premiums=[2.0, 2.0], intensities=[1.0], claims=[[law, law]]
+        ... )
+        >>> print(f"{jxr.dependence.joint_ruin_asymptote(model, [99, 99], horizon=3):.3e}")
+        1.200e-07
+    """
+    return _compiled_asymptote(model, _capitals("joint_ruin_asymptote", model, u), horizon)
+
+
+def _asymptote(model: CommonShocks, u: Lines, horizon: Any) -> Array:
+    tails = model._table(lambda law, i: law.survival(u[i]), 0.0)
+    # A joint moment is the sum, over the sets that hold its first line, of the set's joint
+    # cumulant times the moment of the other lines.
+    moments: dict[tuple[int, ...], Array] = {(): jnp.ones_like(horizon)}
+    lines = range(len(u))
+    for size in range(1, len(u) + 1):
+        for first, *others in itertools.combinations(lines, size):
+            total = 0.0
+            for mask in itertools.product((False, True), repeat=size - 1):
+                within = np.array([first, *itertools.compress(others, mask)])
+                rest = tuple(i for i in others if i not in within)
+                total += jnp.sum(model.intensities * tails[:, within].prod(axis=1)) * moments[rest]
+            moments[first, *others] = horizon * total
+    return moments[tuple(lines)]
+
+
+_compiled_asymptote = entry(_heavy, horizon=NONNEGATIVE)(_named("joint_ruin_asymptote", _asymptote))

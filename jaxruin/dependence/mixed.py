@@ -1,0 +1,140 @@
+"""Poisson claims at a rate that is drawn once and never seen."""
+
+import dataclasses
+from typing import Any, ClassVar, cast
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+from numpy.polynomial import legendre
+
+from ..claims.base import AbstractClaimLaw, require_law
+from ..mc.dynamics import AbstractDynamics, dynamics_of
+from ..models.base import AbstractModel
+from ..models.dispatch import implements
+from ..models.levy_risk import CramerLundberg
+from ..numerics.batching import in_batches
+from ..numerics.entry import Graded
+from ..numerics.parameters import POSITIVE, Scalar
+from ..numerics.precision import as_float, by_precision, epsilon
+from ..numerics.quadrature import ORDER, gauss_rule
+from ..quantities.ruin import ruin_probability
+from ..scale.methods import Method, Refined
+from .decay import rule_for
+
+# Graded towards a quantile's singularity at 0, and towards the critical rate, near which lies all
+# the ruin from a large capital.
+_EDGES = np.concatenate(
+    [[0.0], 2.0 ** np.arange(-22, -4), np.arange(1, 16) / 16, 1 - 2.0 ** -np.arange(5, 19), [1.0]]
+)
+
+
+class MixedPoisson(AbstractModel):
+    r"""A Cramér-Lundberg model whose `intensity` $\Lambda$ is random, with any of the claim laws.
+
+    `ruin_probability` is exact: $\psi(u) = E\,\psi(u \mid \Lambda)$, by quadrature. It never falls
+    below the chance that expected claims exceed the premium. `jxr.mc` simulates the model up to a
+    horizon.
+
+    Example:
+        >>> rates, claims = jxr.claims.Empirical([0.5, 2.0]), jxr.claims.Exponential(1.0)
+        >>> model = jxr.dependence.MixedPoisson(premium=1.0, intensity=rates, claims=claims)
+        >>> print(f"{jxr.ruin_probability(model, 2.0):.6f}")  # 1/2 + 1/(4e)
+        0.591970
+    """
+
+    _: dataclasses.KW_ONLY
+    premium: Scalar = eqx.field(converter=POSITIVE)
+    intensity: AbstractClaimLaw
+    claims: AbstractClaimLaw
+
+    def _check_structure(self) -> None:
+        require_law(self, "intensity", self.intensity)
+        require_law(self, "claims", self.claims)
+
+    @property
+    def _money(self) -> Scalar:
+        return self.claims.mean
+
+
+def _truncation(terms: Array) -> Array:
+    """The error of a Gauss rule on each panel, from how fast its Legendre series falls."""
+    order = terms.shape[1]
+    basis = legendre.legvander(2 * gauss_rule(order)[0] - 1, order - 1) * (2 * np.arange(order) + 1)
+    series = abs(jnp.einsum("pn...,nk->kp...", terms, as_float(basis), precision="highest"))
+    last = series[-1] + series[-2]
+    return jnp.sum(last * jnp.where(last < series[0], last / series[0], 1.0), axis=0)
+
+
+@implements(ruin_probability, MixedPoisson)
+def _ruin(model: MixedPoisson, u: Array, method: Method) -> Graded:
+    law, mean = model.intensity, model.claims.mean
+    critical = jnp.where(mean < jnp.inf, model.premium / mean, 0.0)
+    hazard = -law.log_survival(critical)
+    deepest = by_precision(96.0, 48.0)
+    top = jnp.where(hazard < deepest, hazard, deepest)
+    order = 2 * ORDER if isinstance(method, Refined) else ORDER
+    rates, weights = rule_for(law, top * as_float(_EDGES), jnp.zeros(0), order)
+
+    def given(rate: Scalar) -> Graded:
+        rate += jax.lax.stop_gradient(jnp.where(rate > 0, 0.0, epsilon() ** 2 * model.premium))
+        book = CramerLundberg(premium=model.premium, intensity=rate, claims=model.claims)
+        return cast(Any, ruin_probability).graded(book, u, method=method)
+
+    found = in_batches(given, 64, rates.ravel())
+    weights = jnp.where(rates <= critical, weights, 0.0).reshape(rates.shape + (1,) * u.ndim)
+    terms, errors, doubts = (weights * x.reshape(rates.shape + u.shape) for x in found)
+    value, error = terms.sum(axis=(0, 1)) + jnp.exp(-hazard), errors.sum(axis=(0, 1))
+    own = 8 * epsilon() * value
+    if len(rates) > 1:
+        own += _truncation(terms) + jnp.where(u < jnp.inf, jnp.exp(-top) - jnp.exp(-hazard), 0.0)
+    doubtful = own > by_precision(1e-7, 1e-3) * value
+    doubtful |= (doubts.sum(axis=(0, 1)) > 0) & (error > by_precision(1e-7, 1e-3) * value)
+    value = jnp.where(u < 0, 1.0, value)
+    return Graded(value, jax.lax.stop_gradient(error + own), doubtful & (u >= 0))
+
+
+class _Mixed(AbstractDynamics):
+    """The state is the intensity. An event at time 0 draws it, and until then it is NaN."""
+
+    model: MixedPoisson
+
+    uniform: ClassVar[bool] = True
+
+    @property
+    def laws(self) -> tuple[AbstractClaimLaw, AbstractClaimLaw]:
+        return self.model.intensity, self.model.claims
+
+    @property
+    def signs(self) -> tuple[int, int]:
+        return 0, 1
+
+    def begin(self) -> Array:
+        return as_float(jnp.nan)
+
+    def marked(self, state: Array, kind: Array, size: Array) -> Array:
+        return jnp.where(jnp.isnan(state), size, state)
+
+    def rates(self, state: Array, time: Array) -> list[Array]:
+        return [as_float(jnp.isnan(state)), jnp.where(jnp.isnan(state), 0.0, state)]
+
+    def wait(self, state: Array, time: Array, exposure: Array) -> Array:
+        return jnp.where(jnp.isnan(state), 0.0, exposure / state)
+
+    def follow(
+        self, state: Array, time: Array, wait: Array, knots: list[ArrayLike]
+    ) -> tuple[Array, Array]:
+        moved, score = super().follow(state, time, wait, knots)
+        return jnp.where(jnp.isnan(state), 0.0, moved), jnp.where(jnp.isnan(state), 0.0, score)
+
+    def speed(self, state: Array, surplus: Array) -> Array:
+        return self.model.premium
+
+    def ruin_is_certain(self, outflow: ArrayLike) -> Array:
+        critical = (self.model.premium - outflow) / self.model.claims.mean
+        return self.model.intensity.survival(jnp.maximum(critical, 0.0)) == 1
+
+
+dynamics_of.register(MixedPoisson, lambda model, length, resolution: _Mixed(model))

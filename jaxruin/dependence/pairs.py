@@ -1,0 +1,194 @@
+"""Claims that depend on the wait before them, and waits that depend on the claim before them."""
+
+import dataclasses
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float
+
+from ..claims.base import AbstractClaimLaw, require_law
+from ..mc.accumulation import breaks_of
+from ..mc.dynamics import Outlook, closed, dynamics_of
+from ..mc.fading import Sketch
+from ..mc.inspection import Closed
+from ..mc.models.renewal import Gap, Renewal
+from ..mc.sizes import Varying
+from ..models.levy_risk import CramerLundberg
+from ..models.markov import MarkovModulated
+from ..numerics.parameters import POSITIVE, PROBABILITY, Condition, Scalar, is_valid
+from ..numerics.precision import as_float, by_precision, epsilon
+from ..numerics.special import exp_remainder
+from .decay import HAZARDS, AbstractDecaying, Cumulant, rule_for
+
+
+class DependentPairs(AbstractDecaying):
+    r"""Independent pairs of a wait $V$ and the claim $X$ that ends it, with the law `claims(V)`.
+
+    `claims` is a JAX function from a wait to a claim law. `adjustment_coefficient` solves
+    $E e^{R(X - cV)} = 1$. It is the exact rate of decay, and $e^{-Ru}$ is an upper bound. `jxr.mc`
+    simulates the model.
+
+    Example:
+        >>> waits = jxr.claims.Exponential(1.0)
+        >>> def claims(wait):
+        ...     return jxr.claims.Exponential(jnp.where(wait < 1, 2.0, 0.6))
+        >>> model = jxr.dependence.DependentPairs(premium=1.2, waits=waits, claims=claims)
+        >>> print(f"{jxr.adjustment_coefficient(model):.6f}")
+        0.253
+    """
+
+    _: dataclasses.KW_ONLY
+    premium: Scalar = eqx.field(converter=POSITIVE)
+    waits: AbstractClaimLaw
+    claims: Callable[[Array], AbstractClaimLaw]
+
+    def __check_init__(self) -> None:
+        if not callable(self.claims):
+            raise TypeError(
+                "DependentPairs: claims must be a function from a wait to a claim law, got "
+                f"{self.claims!r:.80}. For independent claims use SparreAndersen."
+            )
+        law = jax.eval_shape(lambda wait: self.claims(wait), as_float(1.0))
+        require_law(self, "the value of claims(wait)", law)
+
+    def _check_structure(self) -> None:
+        require_law(self, "waits", self.waits)
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        if callable(self.claims):
+            wait, holds = _first_invalid(self.waits, self.claims)
+            requirement = "absent: claims(wait) needs parameters in their ranges"
+            yield Condition("a wait with an invalid claim law", wait, holds, requirement)
+
+    @property
+    def _money(self) -> Scalar:
+        return self.premium * self.waits.mean
+
+    def _of_claims(self, function: Callable[[AbstractClaimLaw], Array], waits: Array) -> Array:
+        found = jax.vmap(lambda wait: function(self.claims(wait)))(waits.ravel())
+        return found.reshape(waits.shape)
+
+    @property
+    def _breaks(self) -> Float[Array, " breaks"]:
+        return breaks_of(self.claims, self.waits.mean * as_float(2.0 ** np.arange(-30, 12, 0.125)))
+
+    def _drift(self, waits: Array, weights: Array) -> Scalar:
+        cost = jnp.sum(weights * self._of_claims(lambda law: law.mean, waits))
+        return self.premium - cost / self.waits.mean
+
+    def _cumulant(self, order: int) -> Cumulant:
+        waits, weights = rule_for(self.waits, as_float(HAZARDS), self._breaks, order)
+        income = self.premium * waits
+
+        def costs(r: Scalar) -> Array:
+            transforms = self._of_claims(lambda law: law.survival_transform(-r), waits)
+            return weights * jnp.exp(-r * income) * transforms
+
+        def quotient(r: Scalar) -> Scalar:
+            return jnp.sum(costs(r) - weights * income * exp_remainder(-r * income, 1))
+
+        def converges(r: Scalar) -> ArrayLike:
+            last = jnp.max(jnp.where(waits == jnp.max(waits), costs(r), 0.0))
+            return len(waits) == 1 or last < by_precision(1e-11, 1e-5) * jnp.sum(costs(r))
+
+        # A tail that thickens without end as the wait grows is heavy.
+        far = jnp.append(waits, self.waits._quantile_at_hazard(as_float([80.0, 1e9])))
+        limit = jnp.nanmin(self._of_claims(lambda law: as_float(law.tail_rate), far))
+        return Cumulant(quotient, self._drift(waits, weights), limit, converges)
+
+
+@eqx.filter_jit
+def _first_invalid(waits: AbstractClaimLaw, claims: Any) -> tuple[Array, Array]:
+    sample = jax.lax.stop_gradient(waits._quantile_at_hazard(as_float(HAZARDS[1:-4])))
+    valid = jax.vmap(lambda wait: is_valid(claims(wait)))(sample)
+    return sample[jnp.argmin(valid)], jnp.all(valid)
+
+
+class _Pairs(Renewal):
+    model: DependentPairs
+    breaks: Float[Array, " breaks"]
+
+    def follow(
+        self, state: Gap, time: Array, wait: Array, knots: list[ArrayLike]
+    ) -> tuple[Array, Array]:
+        changes = [point - (time - state.since) for point in self.breaks]
+        return super().follow(state, time, wait, [*changes, *knots])
+
+    def ruin_is_certain(self, outflow: ArrayLike) -> Array:
+        waits, weights = rule_for(self.waits, as_float(HAZARDS), self.breaks)
+        speed = self.premium - jnp.where(jnp.isinf(outflow), 0.0, outflow)
+        laws, incomes = waits.ravel(), speed * waits.ravel()
+        falls = jax.vmap(lambda wait, x: self.model.claims(wait).survival(x))(laws, incomes)
+        can_fall = jnp.sum(weights.ravel() * falls) > 0
+        return (self.model._drift(waits, weights) <= outflow) & can_fall
+
+    def outlook(self) -> Outlook:
+        waits = Sketch.of(self.waits, 48)
+
+        def test(r: Scalar, gains: list[Array], outflow: Scalar, q: Scalar) -> Array:
+            lost = jnp.expm1(-(r * jnp.maximum(self.premium - outflow, 0.0) + q) * waits.sizes)
+            return waits.mean(gains[0] * (1 + lost) + lost) < 0
+
+        rates = [waits.chances / self.waits.mean]
+        return Outlook(self.money, rates, lambda _: self.premium, test=test, settings=waits.sizes)
+
+
+@closed.register
+def _(model: DependentPairs) -> DependentPairs:
+    return Closed.within(model)
+
+
+@dynamics_of.register
+def _(model: DependentPairs, length: Scalar, resolution: Scalar) -> _Pairs:
+    kinds = (as_float(1.0),), (Varying(model.claims),)
+    return _Pairs(model.premium, model.waits, None, *kinds, model._money, model, model._breaks)
+
+
+def semi_markov(
+    *,
+    premium: ArrayLike,
+    intensities: ArrayLike,
+    transitions: ArrayLike,
+    claims: Sequence[AbstractClaimLaw],
+) -> MarkovModulated:
+    r"""A model in which each claim sets the rate of the wait that follows it.
+
+    In state $i$ the wait is exponential with the rate `intensities[i]`. The state then becomes $j$
+    with probability `transitions[i][j]`, and a claim of the law `claims[j]` is paid. The result is
+    a `MarkovModulated`, so its verbs are exact, and have a last axis for the starting state.
+
+    Example:
+        >>> small, large = jxr.claims.Exponential(2.0), jxr.claims.Exponential(0.5)
+        >>> model = jxr.dependence.semi_markov(
+        ...     premium=2.0, intensities=[1.0, 3.0], transitions=[[0.75, 0.25]] * 2,
+        ...     claims=[small, large],
+        ... )
+        >>> print(model.generator)
+        [[-0.25  0.25]
+         [ 2.25 -2.25]]
+    """
+    owner, count = "semi_markov", len(claims)
+    rates, chances = POSITIVE(intensities), PROBABILITY(transitions)
+    if rates.shape != (count,) or chances.shape != (count, count):
+        raise ValueError(
+            f"{owner}: {count} claim laws need {count} intensities and {count} rows of {count} "
+            f"transitions, got shapes {rates.shape} and {chances.shape}."
+        )
+    POSITIVE.condition("intensities", rates).enforce(owner)
+    PROBABILITY.condition("transitions", chances).enforce(owner)
+    sums = chances.sum(axis=1)
+    whole = abs(sums - 1) < 1e-4
+    Condition("the row sum of transitions", sums, whole, "1").enforce(owner)
+    flows = (rates / jnp.where(whole, sums, jnp.nan))[:, None] * chances
+    # A state that never repeats keeps a rate too small to count, as a model's must be positive.
+    repeats = jnp.diagonal(flows) + epsilon() ** 2 * rates
+    regimes = [
+        CramerLundberg(premium=premium, intensity=repeats[i], claims=claims[i])  # type: ignore
+        for i in range(count)
+    ]
+    switches = {(i, j): claims[j] for i in range(count) for j in range(count) if i != j}
+    return MarkovModulated(flows - jnp.diag(flows.sum(axis=1)), regimes, switches or None)
