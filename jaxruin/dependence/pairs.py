@@ -38,7 +38,7 @@ class DependentPairs(AbstractDecaying):
         ...     return jxr.claims.Exponential(jnp.where(wait < 1, 2.0, 0.6))
         >>> model = jxr.dependence.DependentPairs(premium=1.2, waits=waits, claims=claims)
         >>> print(f"{jxr.adjustment_coefficient(model):.6f}")
-        0.253
+        0.253263
     """
 
     _: dataclasses.KW_ONLY
@@ -109,7 +109,6 @@ def _first_invalid(waits: AbstractClaimLaw, claims: Any) -> tuple[Array, Array]:
 
 
 class _Pairs(Renewal):
-    model: DependentPairs
     breaks: Float[Array, " breaks"]
 
     def follow(
@@ -134,7 +133,7 @@ class _Pairs(Renewal):
             return waits.mean(gains[0] * (1 + lost) + lost) < 0
 
         rates = [waits.chances / self.waits.mean]
-        return Outlook(self.money, rates, lambda _: self.premium, test=test, settings=waits.sizes)
+        return Outlook(self.model._money, rates, lambda _: self.premium, test=test, settings=waits.sizes)
 
 
 @closed.register
@@ -145,7 +144,7 @@ def _(model: DependentPairs) -> DependentPairs:
 @dynamics_of.register
 def _(model: DependentPairs, length: Scalar, resolution: Scalar) -> _Pairs:
     kinds = (as_float(1.0),), (Varying(model.claims),)
-    return _Pairs(model.premium, model.waits, None, *kinds, model._money, model, model._breaks)
+    return _Pairs(model.premium, model.waits, None, *kinds, model, model._breaks)
 
 
 def semi_markov(

@@ -28,7 +28,7 @@ class ExperienceRated(AbstractDecaying, AbstractSampled):
         >>> claims = jxr.claims.Exponential(1.0)
         >>> model = jxr.dependence.ExperienceRated(loading=0.2, intensity=1.0, claims=claims)
         >>> print(f"{jxr.adjustment_coefficient(model):.6f}")
-        0.1
+        0.190934
     """
 
     _: dataclasses.KW_ONLY

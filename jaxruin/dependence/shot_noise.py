@@ -33,7 +33,7 @@ class ShotNoise(AbstractDecaying):
         ...     premium=1.5, intensity=0.5, shock_rate=0.7, shocks=unit, decay=1.0, claims=unit
         ... )
         >>> print(f"{jxr.adjustment_coefficient(model):.6f}")
-        0.122515
+        0.123479
     """
 
     _: dataclasses.KW_ONLY

@@ -19,11 +19,11 @@ from ..lundberg import AbstractAdditive, Tilt
 class Gains(AbstractAdditive):
     """A drift of either sign, a Brownian motion, and compound Poisson claims and then gains."""
 
+    model: DualRisk | TwoSided
+    """It is left as it is by a tilt."""
     premium: Scalar
-    volatility: Scalar | None
     intensities: tuple[Scalar, ...]
     sizes: tuple[AbstractClaimLaw, ...]
-    money: Scalar
     claim_kinds: int = eqx.field(static=True)
 
     uniform: ClassVar[bool] = True
@@ -31,7 +31,7 @@ class Gains(AbstractAdditive):
     @staticmethod
     def of(model: DualRisk | TwoSided, premium: Scalar, claims: list, gains: list) -> "Gains":
         rates, laws = zip(*claims, *gains, strict=True)
-        return Gains(premium, model.sigma, rates, laws, model._money, len(claims))
+        return Gains(model, premium, rates, laws, len(claims))
 
     @property
     def laws(self) -> tuple[AbstractClaimLaw, ...]:
@@ -53,19 +53,17 @@ class Gains(AbstractAdditive):
         return self.premium
 
     def sigma(self, state: Any) -> Array | None:
-        return self.volatility
+        return self.model.sigma
 
     def is_claim(self, kind: Array) -> Array:
         return kind < self.claim_kinds
 
     def ruin_is_certain(self, outflow: ArrayLike) -> Array:
-        kinds = zip(self.signs, self.intensities, self.sizes, strict=True)
-        cost = sum(jnp.where(rate > 0, sign * rate * law.mean, 0.0) for sign, rate, law in kinds)
-        return (self.premium - cost <= outflow) | (jnp.asarray(outflow) == jnp.inf)
+        return (self.model.drift <= outflow) | (jnp.asarray(outflow) == jnp.inf)
 
     def outlook(self) -> Outlook:
-        sigma = 0.0 if self.volatility is None else self.volatility
-        return Outlook(self.money, list(self.intensities), lambda _: self.premium, lambda _: sigma)
+        sigma, rates = 0.0 if self.model.sigma is None else self.model.sigma, list(self.intensities)
+        return Outlook(self.model._money, rates, lambda _: self.premium, lambda _: sigma)
 
     def tilted(self, tilt: Tilt, laws: tuple[Any, ...]) -> "Gains":
         pairs = zip(self.intensities, tilt.gains, strict=True)

@@ -66,7 +66,8 @@ class Renewal(AbstractAdditive):
     first_wait: Residual | None
     chances: tuple[Scalar, ...]
     sizes: tuple[AbstractClaimLaw | Varying, ...]
-    money: Scalar
+    model: Any
+    """It is left as it is by a tilt."""
 
     @property
     def laws(self) -> tuple[AbstractClaimLaw | Varying, ...]:
@@ -142,12 +143,11 @@ class Renewal(AbstractAdditive):
     def ruin_is_certain(self, outflow: ArrayLike) -> Array:
         laws: Any = self.sizes
         kinds, ends = list(zip(self.chances, laws, strict=True)), as_float([1e-30])
-        cost = sum(jnp.where(chance > 0, chance * law.mean, 0.0) for chance, law in kinds)
         # Under a ceiling, a claim must be able to exceed the premium of its wait.
         speed = self.premium - jnp.where(jnp.isinf(outflow), 0.0, outflow)
         least = speed * self.waits._quantile_at_hazard(ends)[0]
         falls = sum(chance * law.survival(least) for chance, law in kinds) > 0
-        return ((self.premium - outflow) * self.waits.mean <= cost) & falls
+        return (self.model.drift <= outflow) & falls
 
     def _discount_lost(self) -> Any:
         """1 - E exp(-s wait), as a function of s."""
@@ -164,7 +164,7 @@ class Renewal(AbstractAdditive):
             return lost(r * jnp.maximum(self.premium - outflow, 0.0) + q) > gain / (1 + gain)
 
         rates = self.rates(self.begin(), as_float(0.0))
-        return Outlook(self.money, rates, lambda _: self.premium, test=test)
+        return Outlook(self.model._money, rates, lambda _: self.premium, test=test)
 
     @property
     def tilts(self) -> bool:
@@ -195,4 +195,4 @@ class Renewal(AbstractAdditive):
 def _(model: SparreAndersen, length: Scalar, resolution: Scalar) -> Renewal:
     chances, laws = zip(*components(as_float(1.0), model.claims), strict=True)
     first = Residual.of(model.waits) if model.stationary else None
-    return Renewal(model.premium_rate, model.waits, first, chances, laws, model._money)
+    return Renewal(model.premium_rate, model.waits, first, chances, laws, model)
