@@ -35,6 +35,11 @@ def rows_at(row: Row, matrix: Matrix, x: Points) -> Scaled:
     return read(jnp.eye(len(row)))
 
 
+def solves_directly(waits: MatrixForm | None, claims: MatrixForm) -> bool:
+    """Whether one linear system in the pairs of phases is cheaper than quadrature."""
+    return waits is not None and len(waits.initial) * len(claims.initial) <= 256
+
+
 def _closed_averages(form: MatrixForm) -> Averages:
     initial, generator, closing = form
 
@@ -110,7 +115,7 @@ class PhaseRoute(RenewalRoute):
         initial, generator, closing = form
         premium, exits = model.premium_rate, -product(generator, closing)
         waits = model.waits._matrix_form()
-        if waits is None or len(waits.initial) * len(initial) > 256:
+        if waits is None or not solves_directly(waits, form):
             averages = _integrated_averages(model.waits, self.mean / premium)
         else:
             averages = _closed_averages(waits)

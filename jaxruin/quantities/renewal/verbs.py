@@ -27,8 +27,9 @@ from ..overshoot import Penalty, as_penalty
 from ..penalty import gerber_shiu
 from ..ruin import log_ruin_probability, ruin_probability
 from .lundberg import Decay, coefficient_or_error, least_safe_premium, renewal_decay, why_no_root
-from .phases import PhaseRoute
+from .phases import PhaseRoute, solves_directly
 from .route import RenewalRoute
+from .stages import StageRoute, chain_of
 from .wiener_hopf import WienerHopf, default_cells
 
 # Newton's method costs the cube of the phases at every node of the waits' quadrature.
@@ -74,8 +75,17 @@ def _route(model: SparreAndersen, q: Scalar, method: Method) -> RenewalRoute:
     )
     if form is None or isinstance(given, Grid):
         return _grid(model, q, method)
-    few = len(form.initial) <= _MOST_PHASES or model.waits._matrix_form() is not None
+    waits = model.waits._matrix_form()
+    few = len(form.initial) <= _MOST_PHASES or solves_directly(waits, form)
     return PhaseRoute(model, form, q) if few or given else _grid(model, q, method)
+
+
+def _ruin_route(model: SparreAndersen, q: Scalar, method: Method) -> RenewalRoute | StageRoute:
+    given, refine = chosen("ruin_probability", model, method, Exact, Grid)
+    chain = chain_of(model.waits)
+    if chain is None or given is not None or model.claims._matrix_form() is not None:
+        return _route(model, q, method)
+    return StageRoute(model, chain, q, refine)
 
 
 def _solvent(u: Points) -> Points:
@@ -86,7 +96,7 @@ def _ruin(model: SparreAndersen, u: Points, method: Method) -> tuple[Scaled, flo
     certain = model.drift <= 0
     # Any rate will do where the result is discarded, and a positive one is never singular.
     stand_in = jnp.where(certain, 1 / jax.lax.stop_gradient(model.waits.mean), 0.0)
-    route = _route(model, stand_in, method)
+    route = _ruin_route(model, stand_in, method)
     found = as_probability(route.ruin(_solvent(u))).where(u == jnp.inf, one(0.0))
     return found.where(certain | (u < 0), one(1.0)), route.accuracy
 
@@ -106,7 +116,7 @@ def _gerber_shiu(
     model: SparreAndersen, u: Array, penalty: Penalty | None, q: Array, method: Method
 ) -> Graded:
     def discounted(u: Points, q: Scalar) -> Graded:
-        route, certain = _route(model, q, method), (q == 0) & (model.drift <= 0)
+        route, certain = _ruin_route(model, q, method), (q == 0) & (model.drift <= 0)
         found = as_probability(route.ruin(_solvent(u))).where(u == jnp.inf, one(0.0))
         # Certain ruin has an exact value, and keeps its derivative in q.
         exact = one(1 + (found.value - jax.lax.stop_gradient(found.value)))
@@ -158,7 +168,8 @@ def _required_premium(
 ) -> Graded:
     cost, safe = model._expected_claims, least_safe_premium(model)
     finite = jnp.where(cost < jnp.inf, cost, 1.0)
-    accuracy = _route(model, as_float(0.0), method).accuracy
+    smooth = model.claims._is_smooth and model.waits._is_smooth
+    accuracy = by_precision(1e-7 if smooth else 1e-5, 1e-3)
     # Only a stationary start can meet a claim before it has earned a whole wait's premium.
     least_capital = model.claims.quantile(1.0) if model.stationary else 0.0
 
