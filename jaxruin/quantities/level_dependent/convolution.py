@@ -28,7 +28,7 @@ class History(NamedTuple):
 
 
 class Claims(NamedTuple):
-    """int P(X > x - y) df(y) over y <= x, which is `own @ series + past` on the scale of a panel."""
+    """int P(X > x - y) df(y) over y <= x, as `own @ series + past` on the scale of a panel."""
 
     own: Float[Array, "points order"]
     past: Float[Array, "points columns"]
@@ -41,6 +41,7 @@ class _Walk(NamedTuple):
     index: Int[Array, " points"]
     depth: Float[Array, " points"]
     on_edge: Bool[Array, " points"]
+    unfinished: Bool[Array, ""]
     total: Claims
 
 
@@ -98,17 +99,14 @@ def convolve_claims(
         past = jnp.sum(moments[:, :, None] * history.series[k], axis=-1)
         past = jnp.sum(past * jnp.where(mine, 0.0, factor), axis=1)
         total = Claims(walk.total.own + own, walk.total.past + past)
-        return _Walk(edge[:, -1], index[:, -1], far[:, -1], far_edge[:, -1], total)
+        unfinished = jnp.any((edge[:, -1] >= 0) & (far[:, -1] < limit[:, 0]))
+        return _Walk(edge[:, -1], index[:, -1], far[:, -1], far_edge[:, -1], unfinished, total)
 
     whole_claim = x / share[:, 0]
     mantissa, exponent = kernel.in_panel(kernel.panel_of(whole_claim), whole_claim)
     mantissa *= x < limit[:, 0]
     from_zero = mantissa[:, None] * history.atoms * capped_exp(exponent[:, None] - level)
     total = Claims(jnp.zeros((len(x), order)), from_zero)
-    start = _Walk(panel, jnp.zeros_like(panel), jnp.zeros_like(x), jnp.zeros(x.shape, bool), total)
-    return bounded_while(
-        lambda walk: jnp.any((walk.panel >= 0) & (walk.depth < limit[:, 0])),
-        advance,
-        start,
-        (len(edges) + last) // _CHUNK + 2,
-    ).total
+    start = _Walk(panel, 0 * panel, 0 * x, jnp.zeros(x.shape, bool), jnp.asarray(True), total)
+    chunks = (len(edges) + last) // _CHUNK + 2
+    return bounded_while(lambda walk: walk.unfinished, advance, start, chunks).total

@@ -16,7 +16,7 @@ from ...numerics import series
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
-from ...numerics.quadrature import panels
+from ...numerics.quadrature import panels, panels_between
 from ...numerics.special import capped_exp
 
 MOST_KINKS = 96
@@ -62,6 +62,16 @@ class Kernel(NamedTuple):
     def panel_of(self, z: Float[Array, " points"]) -> Int[Array, " points"]:
         return jnp.sum(self.edges[1:-1] <= z[:, None], axis=1)
 
+    def limited_mean(self, limit: Float[Array, " points"]) -> Float[Array, " points"]:
+        """E min(X, limit)."""
+        whole = jnp.arange(len(self.plain))
+        index = jnp.append(whole, self.panel_of(limit))
+        rule = panels_between(self.edges[index], jnp.append(self.edges[1:], limit), 12)
+        mantissa, exponent = self.in_panel(index, rule.nodes.T)
+        masses = jnp.sum(mantissa * jnp.exp(exponent) * rule.weights.T, axis=0)
+        below = jnp.append(0.0, jnp.cumsum(masses[: len(whole)]))
+        return (below[index] + masses)[len(whole) :]
+
     def echoes(self, origins: Float[Array, " origins"]) -> Float[Array, " _"]:
         """Where sums of kinks, counted from each origin, leave the solution rough."""
         kinks, depth = len(self.kinks), 1
@@ -73,7 +83,7 @@ class Kernel(NamedTuple):
             depth += 1
         counts = np.array(
             [
-                np.bincount(chosen, minlength=kinks) * (1 - (size - 1) * nudge())
+                np.bincount(chosen, minlength=kinks) * (1 - 2 * (size - 1) * nudge())
                 for size in range(1, depth + 1)
                 for chosen in itertools.combinations_with_replacement(range(kinks), size)
             ]
@@ -127,30 +137,33 @@ def _projected(
     return product(terms, as_float(to_nodes)), hides, jax.lax.stop_gradient(strays)
 
 
-def _edges(law: AbstractClaimLaw, tail: Tail, kinks: Array, fineness: int) -> Array:
-    low, high = by_precision(-20, -12), math.log2(farthest()) + by_precision(20, 8)
-    octaves = np.append(
-        by_precision([-40, -36, -32, -28, -24], [-20, -16]), np.arange(low, high, 2)
-    )
-    octaves = np.append(octaves, np.arange(low + 1, 40, 2) if fineness > 1 else [])
-    fixed = (tail.quantiles if law._declares_breakpoints else tail.points) / tail.scale
+def _edges(law: AbstractClaimLaw, tail: Tail, kinks: Array, fineness: int, rough: bool) -> Array:
+    # Small claims weigh little, so their panels may span more octaves.
+    deepest, low = (-20, -8) if rough else by_precision((-40, -20), (-20, -8))
+    high = math.log2(farthest()) + by_precision(20, 8)
+    between = np.arange(low + 1, 40, 2) if fineness > 1 else []
+    octaves = np.concatenate([np.arange(deepest, low, 4), np.arange(low, high, 2), between])
+    fixed = tail.quantiles[:: 1 + rough]
+    # Where the quantiles lie far apart, the octaves serve.
+    fixed = jnp.where(jnp.roll(fixed, -1) > 2.5 ** (1 + rough) * fixed, 0.0, fixed)
+    fixed = (fixed if law._declares_breakpoints else tail.points) / tail.scale
     fixed = jax.lax.stop_gradient(jnp.append(fixed, 1.0291713 * as_float(2.0**octaves)))
     # Points of no use go to the far end, where they cost nothing.
     tied = jnp.any(jnp.abs(fixed[:, None] - kinks) < 64 * nudge() * kinks, axis=1)
-    points = jnp.append(jnp.where(tied | (fixed < 2.0 ** octaves[0]), 0.0, fixed), kinks)
+    points = jnp.append(jnp.where(tied | (fixed < 2.0**deepest), 0.0, fixed), kinks)
     points = jnp.where((points > 0) & (points < 2.0**high), points, 2.0**high)
     return jnp.concatenate([jnp.zeros(1), jnp.sort(points), as_float([2.0**high])])
 
 
-def tabulate(law: AbstractClaimLaw, fineness: int) -> tuple[Kernel, Scalar]:
+def tabulate(law: AbstractClaimLaw, fineness: int, rough: bool) -> tuple[Kernel, Scalar]:
     """The kernel of a law, and its unit of money."""
     tail, order = law._tail(), by_precision(16, 8)
     unit = tail.scale
-    kinks = sizes = as_float(law.breakpoints) / unit * (1 - nudge())
+    kinks = sizes = as_float(law.breakpoints) / unit
     crowded = len(sizes) > MOST_KINKS * fineness
     if crowded:
         kinks = _prominent(law, unit, jnp.sort(sizes), MOST_KINKS * fineness)
-    edges = _edges(law, tail, kinks, fineness)
+    edges = _edges(law, tail, kinks, fineness, rough)
     lows, spans = _logarithmic(edges)
     basis = series.basis(order)
     z = lows[:, None] * jnp.exp(spans[:, None] * as_float((1 + basis.nodes) / 2))
@@ -179,5 +192,9 @@ def tabulate(law: AbstractClaimLaw, fineness: int) -> tuple[Kernel, Scalar]:
     ahead = masses + jnp.exp(frozen[:, -1] - levels) * jnp.minimum(edges[1:], 1.0)
     errors = jnp.minimum(errors / jnp.maximum(ahead, epsilon() ** 2), 1.0) * (levels > LOG_ZERO)
     fitted = series.interpolate(jnp.where(plain[:, None], values, hazards))
+    if crowded:
+        # The projection jumps at every edge.
+        kinks = jnp.where(jnp.append(False, hides) | jnp.append(hides, False), edges, 0.0)
+        kinks = jnp.where(jnp.any(edges[:, None] == sizes, axis=1), edges, kinks)
     lumps = jax.lax.stop_gradient((errors, masses * jnp.exp(levels), centres))
     return Kernel(edges, fitted, plain, levels, *lumps, kinks), unit

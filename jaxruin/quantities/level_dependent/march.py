@@ -75,6 +75,15 @@ class Panel(NamedTuple):
         return raised * self.half / (1 + jnp.arange(len(self.nodes)))
 
     @property
+    def fall(self) -> Scalar:
+        """The rate at which the slope of W was falling just below, or 0 on the first panel."""
+        edges, before = self.history.edges, jnp.maximum(self.index - 1, 0)
+        fitted = self.history.series[before, 0]
+        change = jnp.sum(fitted * jnp.arange(len(fitted))) / jnp.sum(fitted)
+        rate = -2 * change / (edges[before + 1] - edges[before])
+        return jax.lax.stop_gradient(jnp.where((self.index > 0) & jnp.isfinite(rate), rate, 0.0))
+
+    @property
     def at_left(self) -> Float[Array, " order"]:
         return as_float((-1.0) ** np.arange(len(self.nodes)))
 
@@ -226,7 +235,7 @@ def march(
         (gained, rest, risen, ending), (low, high) = after, frozen((left, right))
         rough = _roughness(seen, shown.series, ending) + shown.defect
         share = jnp.exp(_log_size(Scaled.exact(frozen(masses[0]), level[0])) - _log_size(risen))
-        error = rough * jnp.minimum(high - low + shown.memory + share, 1.0)
+        error = rough * jnp.minimum(high - low + shown.memory + share, 1.0) / 4
         scale = jnp.maximum(before.wanted, least + sign * _log_size(risen))
         slack = (scale - _log_size(before.remainder)) * ((low > settled) & goal.endless)
         spent = jnp.maximum(before.steps / most_steps, count / rule.panels)

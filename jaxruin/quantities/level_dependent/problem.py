@@ -7,6 +7,7 @@ With a the half variance of the noise, p the income and F the claim law, g = W' 
 
 import copy
 import math
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
@@ -53,10 +54,13 @@ def solve_panel(
 class Problem:
     """Levels are heights above the floor, less `start`, over `unit`."""
 
-    def __init__(self, flow: Flow, refine: bool) -> None:
-        self.flow, self.fineness = flow, 2 if refine else 1
-        law = flow.law
-        self.kernel, self.unit = (None, flow.money) if law is None else tabulate(law, self.fineness)
+    def __init__(self, flow: Flow, refine: bool, rough: bool = False) -> None:
+        """A `rough` problem is solved to fewer digits, for equations that cost more."""
+        self.flow, self.fineness, self.rough = flow, 2 if refine else 1, rough
+        if flow.law is None:
+            self.kernel, self.unit = None, flow.money
+        else:
+            self.kernel, self.unit = tabulate(flow.law, self.fineness, rough and not refine)
         self.start = as_float(0.0)
         probes = as_float(2.0 ** np.arange(-24, math.log2(farthest()), 0.25))
         if flow.breaks is None:
@@ -65,6 +69,7 @@ class Problem:
             self.breaks = crossings(lambda x: switches(x * self.unit), grid)
         else:
             self.breaks = flow.breaks / self.unit
+        self.breaks /= 1 + nudge()
         sides = jnp.outer(jax.lax.stop_gradient(self.breaks), 1 + 64 * nudge() * as_float([-1, 1]))
         self.probes = jnp.sort(jnp.append(probes, jnp.maximum(sides, probes[0])))
         self._survey()
@@ -74,7 +79,8 @@ class Problem:
         return copy.copy(self)
 
     def income(self, x: Points) -> Points:
-        return jax.vmap(self.flow.income)((self.start + x) * self.unit) / self.unit
+        heights = (self.start + x) * (self.unit * (1 + nudge()))
+        return jax.vmap(self.flow.income)(heights) / self.unit
 
     def diffusivity(self, x: Points) -> Points:
         risky = (self.flow.volatility * (self.start + x)) ** 2 / 2
@@ -100,7 +106,7 @@ class Problem:
             capped, square = flow.intensity * moments[:, kernel.panel_of(x)]
             mean = flow.intensity * flow.law.mean / self.unit
             cost, spread = jnp.where(mean < jnp.inf, mean, capped), spread + square
-        cost += spread / x
+        cost += spread / x * (1 + 4 * nudge())
         margin, rounding = jax.lax.stop_gradient((self.income(x) - cost, 8 * epsilon() * cost))
         rises, falls = margin > rounding, margin < -rounding
         remote = x > jnp.max(self.breaks, where=self.breaks < farthest(), initial=2.0**20)
@@ -108,9 +114,7 @@ class Problem:
         turning = jnp.where(self.certain, rises, falls)
         # A drift that keeps changing sign leaves the far levels to be taken on trust.
         self.restless = jnp.any(turning[-32:])
-        # Until a few claims out, a boundary layer may hide the trend.
-        least = 0.0 if kernel is None else 4.0
-        self.settled = jnp.max(x[1:], where=turning[:-1] & ~self.restless, initial=least)
+        self.settled = jnp.max(x[1:], where=turning[:-1] & ~self.restless, initial=0.0)
         first = jnp.maximum(jnp.argmax(rises), 1)
         share = jnp.nan_to_num(margin[first - 1] / (margin[first - 1] - margin[first]))
         balance = x[first - 1] + (x[first] - x[first - 1]) * jnp.clip(share, 0.0, 1.0)
@@ -148,13 +152,14 @@ class Problem:
     @property
     def rule(self) -> Rule:
         kinks = 0 if self.kernel is None else len(self.kernel.kinks)
-        declared = self.flow.law is None or self.flow.law._declares_breakpoints
-        tolerance, accuracy = (1e-11, 1e-8) if kinks <= 3 else (1e-8, 1e-5)
-        if kinks >= MOST_KINKS:
-            tolerance, accuracy = 1e-7, 1e-4
-        tolerance /= self.fineness**4
-        double = Rule(16, tolerance, accuracy if declared else 1e-6, 384 * self.fineness)
-        return by_precision(double, Rule(8, 1e-5, 1e-3, double.panels))
+        tolerance, accuracy = 1e-11, 1e-8
+        if self.rough or not (self.flow.law is None or self.flow.law._declares_breakpoints):
+            tolerance, accuracy = 1e-9, 1e-6
+        if kinks > 3:
+            tolerance, accuracy = 3e-8, 1e-5 if kinks <= MOST_KINKS * self.fineness else 1e-4
+        order, panels = 12 if self.rough else 16, 384 * self.fineness
+        double = Rule(order, tolerance / self.fineness**4, accuracy, panels)
+        return by_precision(double, Rule(8, 1e-5, 1e-3, panels))
 
     @property
     def stops(self) -> Float[Array, " _"]:
@@ -164,13 +169,20 @@ class Problem:
         origins = jnp.append(0.0, jnp.where(breaks > 0, breaks, 4 * farthest()))
         return jnp.append(breaks, self.kernel.echoes(origins))
 
-    def first_step(self, q: ArrayLike = 0.0) -> tuple[Bool[Array, ""], Scalar]:
-        """Whether the surplus can creep to the bottom, and a width for the first panel."""
+    def march(
+        self, close: Callable[[Panel], Fit], goal: Goal, q: ArrayLike = 0.0, columns: int = 1
+    ) -> Solution:
+        """Solve any equation with these claims, and this income and noise at the bottom."""
         zero, rate = jnp.zeros(1), self.flow.intensity + q
         income, diffusivity = jnp.abs(self.income(zero)[0]), self.diffusivity(zero)[0]
         layer = jnp.minimum(diffusivity / income, jnp.sqrt(diffusivity / rate))
         width = jnp.where(diffusivity > 0, layer, income / rate)
-        return diffusivity > 0, jnp.where((width > 0) & (width < 1), width, 1.0) / 2
+        first = diffusivity > 0, jnp.where((width > 0) & (width < 1), width, 1.0) / 2
+        # Until a few claims out, a boundary layer may hide the trend.
+        settled = jnp.maximum(goal.settled, 0.0 if self.kernel is None else 4.0)
+        goal = goal._replace(settled=settled)
+        state = march(close, self.kernel, self.stops, self.rule, goal, columns, *first)
+        return Solution(state, settled)
 
     def solve(self, goal: Goal, q: Scalar | None = None, columns: int = 1) -> Solution:
         def close(panel: Panel) -> Fit:
@@ -184,9 +196,7 @@ class Problem:
             return fit._replace(defect=jnp.where(jnp.all(rises), 0.0, jnp.inf))
 
         goal = goal._replace(settled=self.settled - self.start)
-        first = self.first_step(0.0 if q is None else q)
-        state = march(close, self.kernel, self.stops, self.rule, goal, columns, *first)
-        return Solution(state, self.settled - self.start)
+        return self.march(close, goal, 0.0 if q is None else q, columns)
 
     def grade(self, found: Scaled, exact: Array, value: ArrayLike) -> Graded:
         """`value` where `exact`. A result with no correct digit becomes NaN."""

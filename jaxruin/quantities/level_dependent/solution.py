@@ -91,6 +91,13 @@ class Solution:
         found = _number(value, self.levels[place.panel, column], error)
         return unknown_unless(place.inside, found)
 
+    def slope_error(self, place: Place) -> Points:
+        """The relative error in the rate at which the slope of W falls."""
+        fitted, t = self.series[place.panel, 0], place.t
+        change = series.evaluate(series.derivative(fitted, 0 * t), t) / series.evaluate(fitted, t)
+        gathered, own = self.errors[place.panel].T
+        return jax.lax.stop_gradient(gathered + own * fitted.shape[-1] ** 2 / jnp.abs(change))
+
     def up_to_end(self, place: Place) -> Scaled:
         """The integral of the last column's slope as far as the march went."""
         return self.above.pick(place.panel).plus(self._part(place, -1, place.ahead, 1))
