@@ -21,7 +21,7 @@ from .measure import Regimes, Tilted, jump_moments
 
 _BLOCK, _MOST_BLOCKS = 64, 2048
 # The lines to choose from: left of 0, between 0 and 1, and right of 1.
-_OUTWARDS, _BETWEEN = np.geomspace(1e-2, 1e6, 140), np.linspace(0.0, 1.0, 9)
+_OUTWARDS, _BETWEEN = np.geomspace(1e-2, 1e7, 150), np.linspace(0.0, 1.0, 9)
 _ZERO, _ONE = len(_OUTWARDS), len(_OUTWARDS) + len(_BETWEEN) - 1
 # How much larger than at the best line the terms may be, as a logarithm, to save nodes.
 _SLACK = 3.0

@@ -117,7 +117,7 @@ class _ContinuousJumps(AbstractJumps):
 
         def within(grid: Array) -> Array:
             logs = frozen._exponent(tilt, power, grid)
-            depth = jnp.minimum(jnp.max(logs) - logs, deepest)
+            depth = jnp.clip(jnp.max(logs) - logs, 0.0, deepest)
             live = jnp.minimum(depth[:-1], depth[1:]) < deepest
             # The tilt bends the density on a scale of 1, even where it barely changes its size.
             bent = live & (jnp.log(jnp.abs(tilt)) + grid[1:] > 10 - deepest)

@@ -1,6 +1,6 @@
 """A share and a bank account whose parameters follow a Markov chain."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import equinox as eqx
@@ -9,7 +9,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..numerics.parameters import FINITE, POSITIVE, Parameterised, Scalar, require_type
+from ..models.markov import _Generator
+from ..numerics.parameters import FINITE, POSITIVE, Condition, Parameterised, Scalar, require_type
 from .jumps import AbstractJumps, NoJumps
 
 
@@ -41,7 +42,8 @@ class Market(Parameterised):
     """The price follows `regimes[i]` while a Markov chain with this `generator` is in state i.
 
     The state is seen by all, and a switch does not move the price. Results have a last axis for
-    the state at the start. For a single regime the generator is `[[0]]`.
+    the state at the start. For a single regime the generator is `[[0]]`. Its diagonal follows the
+    other entries, and has no derivative of its own.
 
     Example:
         >>> calm, wild = (jxr.pricing.Regime(rate=0.03, drift=0.08, sigma=s) for s in (0.1, 0.3))
@@ -49,7 +51,9 @@ class Market(Parameterised):
         2
     """
 
-    generator: Float[Array, "n n"] = eqx.field(converter=FINITE.of_rank(2))
+    generator: Float[Array, "n n"] = eqx.field(
+        converter=_Generator(FINITE.requirement, FINITE.contains, ndim=2)
+    )
     regimes: tuple[Regime, ...] = eqx.field(converter=tuple)
 
     def _check_structure(self) -> None:
@@ -60,6 +64,10 @@ class Market(Parameterised):
                 f"Market: the generator has shape {self.generator.shape}, but there are "
                 f"{len(self.regimes)} regimes. Give a row and a column for each."
             )
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        signs = (self.generator >= 0) | np.eye(len(self.regimes), dtype=bool)
+        yield Condition("generator", self.generator, signs, "zero or positive off its diagonal")
 
     def _each(self, name: str) -> Float[Array, " n"]:
         return jnp.stack([getattr(regime, name) for regime in self.regimes])
