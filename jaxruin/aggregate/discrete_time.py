@@ -1,0 +1,182 @@
+"""A surplus that is looked at once a period, and the rates at which its ruin fades."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..claims.base import AbstractClaimLaw, require_law
+from ..claims.discrete import _Discrete
+from ..models.base import AbstractModel
+from ..models.dispatch import implements
+from ..numerics.entry import entry
+from ..numerics.parameters import POSITIVE, Condition, Scalar, is_traced, require_type
+from ..numerics.precision import as_float, by_precision, epsilon
+from ..numerics.roots import bracket_root, implicit
+from ..numerics.special import log_normal_survival, log_sum
+from ..scale.functions import adjustment_coefficient
+from ..scale.methods import Method
+from .compound import Compound, Risk, as_compound
+from .cumulants import Cumulant
+
+
+class DiscreteTime(AbstractModel):
+    r"""The surplus $U_n = A_n U_{n-1} + c - X_n$ at the ends of periods.
+
+    `ruin_probability`, `log_ruin_probability`, `required_capital` and `adjustment_coefficient` take
+    it. A `horizon` counts whole periods.
+
+    Attributes:
+        premium: $c$, received in each period.
+        claims: The law of $X_n$, the claims of one period: a claim law or a `Compound`.
+        returns: The law of $A_n > 0$, what a unit invested for a period becomes, such as
+            `LogNormal(0.05, 0.2)`. By default the surplus earns nothing.
+        ruin_at_zero: Whether a period that ends at exactly zero is ruin, as is usual for claims on
+            the integers. By default the surplus must fall below zero.
+
+    Example:
+        >>> claims = jxr.claims.Empirical([0, 2], weights=[0.6, 0.4])
+        >>> model = jxr.aggregate.DiscreteTime(premium=1, claims=claims, ruin_at_zero=True)
+        >>> print(f"{jxr.ruin_probability(model, 3.0):.9f}")  # (0.4/0.6)^3
+        0.296296296
+    """
+
+    _: dataclasses.KW_ONLY
+    premium: Scalar = eqx.field(converter=POSITIVE)
+    claims: Risk
+    returns: AbstractClaimLaw | None = None
+    ruin_at_zero: bool = eqx.field(static=True, default=False)
+
+    def _check_structure(self) -> None:
+        if not isinstance(self.claims, Compound):
+            example = "a claim law or a jaxruin.aggregate.Compound"
+            require_type("DiscreteTime", "claims", self.claims, AbstractClaimLaw, example)
+        if self.returns is not None:
+            require_law(self, "returns", self.returns)
+        require_type("DiscreteTime", "ruin_at_zero", self.ruin_at_zero, bool, "True or False")
+
+    def _joint_conditions(self) -> Iterator[Condition]:
+        if self.returns is not None:
+            lost = self.returns.cdf(0.0)
+            yield Condition("P(returns = 0)", lost, lost < 1e-6, "zero")
+
+    @property
+    def drift(self) -> Scalar:
+        """Premium less expected claims in a period, without the returns."""
+        return self.premium - self.claims.mean
+
+    @property
+    def _total(self) -> Compound:
+        return as_compound("DiscreteTime", self.claims)
+
+    @property
+    def _money(self) -> Scalar:
+        return self.premium
+
+
+def lundberg_root(model: DiscreteTime) -> tuple[Scalar, Bool[Array, ""]]:
+    """R > 0 with E exp(R (X - c)) = 1, or else 0; and whether there is one."""
+    cumulant = Cumulant(model._total)
+    idle = (cumulant.limit == 0) | ~(model.drift > 0)
+
+    def excess(rate: Scalar) -> Scalar:
+        return cumulant.per_rate(rate) - model.premium
+
+    guess = 1 / model.premium
+    bracket = bracket_root(lambda r: jnp.where(idle, r - guess, excess(r)), guess)
+    # Claims that never exceed the premium only approach it, to within rounding.
+    total = model._total
+    falls = total.claims.survival(model.premium / getattr(total.count, "trials", np.inf)) > 0
+    exists = bracket.crosses & ~idle & (falls | (cumulant.limit < jnp.inf))
+    root = implicit(excess, jnp.where(exists, bracket.root, -guess))
+    return jnp.where(exists, root, 0.0), exists
+
+
+_checked_root = entry()(lundberg_root)
+
+
+@implements(adjustment_coefficient, DiscreteTime)
+def _adjustment_coefficient(model: DiscreteTime, method: Method) -> Scalar:
+    if model.returns is not None:
+        raise ValueError(
+            "There is no adjustment coefficient with returns: ruin then fades as a power of the "
+            "capital, which jaxruin.aggregate.tail_exponent gives."
+        )
+    rate, exists = _checked_root(model)
+    if is_traced((model, exists)) or np.asarray(exists):
+        return rate * jnp.where(exists, 1.0, jnp.nan)
+    if not model.drift > 0:
+        reason = f"the drift is {float(model.drift):g}. Raise the premium"
+    elif model._total.claims.tail_rate == jnp.inf:
+        reason = "the claims never exceed the premium"
+    else:
+        reason = "the claims' tail is too heavy for E exp(r (claims - premium)) to reach 1"
+    raise ValueError(
+        f"There is no adjustment coefficient: {reason}. ruin_probability does not need one."
+    )
+
+
+def return_rule(
+    law: AbstractClaimLaw, offset: ArrayLike = 0.0
+) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+    """Values and chances that average over a law: its atoms, or quantiles at normal scores."""
+    if isinstance(law, _Discrete):
+        return law._atoms()
+    low, high, step = by_precision((-14.0, 8.5, 0.125), (-8.0, 6.0, 0.125))
+    scores = as_float(np.arange(low, high, step)) + as_float(offset) * step
+    chances = jnp.exp(-(scores**2) / 2)
+    values = law._quantile_at_hazard(-log_normal_survival(scores))
+    return jnp.maximum(values, by_precision(1e-100, 1e-15)), chances / jnp.sum(chances)
+
+
+def return_exponent(values: Array, chances: Array) -> Scalar:
+    """k > 0 with E A^-k = 1. It is 0 unless E log A > 0, and infinite if A is never below 1."""
+    logs = jnp.log(jnp.where(chances > 0, values, 1.0))
+    grows = jnp.sum(chances * logs) > 16 * epsilon() * jnp.sum(chances * jnp.abs(logs))
+    usual = grows & jnp.any(logs < 0)
+
+    def excess(power: Scalar) -> Scalar:
+        return jnp.where(usual, log_sum(-power * logs, chances) / power, power - 1)
+
+    root = implicit(excess, bracket_root(excess, as_float(1.0)).root)
+    return jnp.where(usual, root, jnp.where(grows, jnp.inf, 0.0))
+
+
+def power_at(law: AbstractClaimLaw, x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The power at which the survival function falls from x to 2x; infinite once it has ended."""
+    logs = law.log_survival(jnp.stack([x, 2 * x]))
+    alive = logs[1] > by_precision(-1e6, -1e4)
+    logs = jnp.where(alive, logs, 0.0)
+    return jnp.where(alive, (logs[0] - logs[1]) / np.log(2), jnp.inf)
+
+
+@entry()
+def tail_exponent(model: DiscreteTime) -> Scalar:
+    r"""The $k$ for which ultimate ruin is of order $u^{-k}$ at large capitals $u$.
+
+    With returns it is the positive root of $E A^{-k} = 1$, or the claims' tail index if that is
+    less. Without them it is the tail index less 1. It is 0 where ruin is certain, as it is if
+    $E \log A \le 0$, and infinite where ruin fades faster than any power.
+
+    Example:
+        >>> claims, returns = jxr.claims.Exponential(1.0), jxr.claims.LogNormal(0.03, 0.2)
+        >>> model = jxr.aggregate.DiscreteTime(premium=1.2, claims=claims, returns=returns)
+        >>> print(f"{jxr.aggregate.tail_exponent(model):.9f}")  # 2 mu/sigma^2
+        1.500000000
+    """
+    require_type("tail_exponent", "model", model, DiscreteTime, "a DiscreteTime model")
+    law = model._total.claims
+    far = jax.lax.stop_gradient(model.premium) * as_float(by_precision([1e40, 1e80], [1e8, 1e14]))
+    near, index = power_at(law, far)
+    # A tail that is lighter than every power goes on steepening.
+    index = jnp.where(index < 1.01 * near, index, jnp.inf)
+    plain = jnp.where(model.drift > 0, index - 1, 0.0)
+    if model.returns is None:
+        return plain
+    values, chances = return_rule(model.returns)
+    exponent = return_exponent(values, chances)
+    return jnp.where(jnp.all(values == 1), plain, jnp.where(index < exponent, index, exponent))

@@ -1,0 +1,211 @@
+"""Premium principles: the price of a risk, which is a claim law or a total."""
+
+from collections.abc import Callable
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike, Float
+
+from ..numerics.batching import broadcast_map
+from ..numerics.entry import Graded, entry, verb
+from ..numerics.parameters import FINITE, NONNEGATIVE, Scalar
+from ..numerics.precision import as_float, by_precision, epsilon
+from ..numerics.quadrature import mesh, panels, power_law_remainder, refine
+from ..numerics.roots import bracket_root, implicit, without_derivatives
+from ..numerics.special import finite_product, safe_log
+from .compound import Risk, as_compound
+from .cumulants import Cumulant
+from .curve import Curve
+from .distribution import grade
+from .methods import FFT, resolve
+
+Elementwise = Callable[[Array], Array]
+
+# Two Gauss rules, whose difference measures the error of the first.
+_ORDERS = 12, 7
+
+
+def _loaded(mean: Scalar, loading: Array, measure: Scalar) -> Array:
+    """Without a loading, an infinite measure of risk adds nothing."""
+    return mean + finite_product(
+        loading, jnp.where((loading == 0) & jnp.isinf(measure), 0, measure)
+    )
+
+
+@entry(loading=NONNEGATIVE)
+def expected_value_premium(risk: Risk, loading: ArrayLike) -> Float[Array, "..."]:
+    r"""$(1 + \eta)\,E S$, with `loading` $\eta$.
+
+    Example:
+        >>> print(jxr.aggregate.expected_value_premium(jxr.claims.Exponential(0.5), 0.25))
+        2.5
+    """
+    return finite_product(1 + as_float(loading), as_compound("expected_value_premium", risk).mean)
+
+
+@entry(loading=NONNEGATIVE)
+def variance_premium(risk: Risk, loading: ArrayLike) -> Float[Array, "..."]:
+    r"""$E S + \eta \operatorname{Var} S$, with `loading` $\eta$. It adds over independent risks.
+
+    Example:
+        >>> print(f"{jxr.aggregate.variance_premium(jxr.claims.Exponential(0.5), 0.25):.6f}")
+        3.000000
+    """
+    total = as_compound("variance_premium", risk)
+    return _loaded(total.mean, as_float(loading), total.variance)
+
+
+@entry(loading=NONNEGATIVE)
+def standard_deviation_premium(risk: Risk, loading: ArrayLike) -> Float[Array, "..."]:
+    r"""$E S + \eta \sqrt{\operatorname{Var} S}$, with `loading` $\eta$.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(0.5)
+        >>> print(f"{jxr.aggregate.standard_deviation_premium(claims, 0.25):.6f}")
+        2.500000
+    """
+    total = as_compound("standard_deviation_premium", risk)
+    variance = total.variance
+    usual = (variance > 0) & (variance < jnp.inf)
+    otherwise = jnp.where(variance > 0, jnp.inf, 0.0)
+    deviation = jnp.where(usual, jnp.sqrt(jnp.where(usual, variance, 1.0)), otherwise)
+    return _loaded(total.mean, as_float(loading), deviation)
+
+
+@entry(aversion=NONNEGATIVE)
+def exponential_premium(risk: Risk, aversion: ArrayLike) -> Float[Array, "..."]:
+    r"""$\log E e^{aS}/a$, with `aversion` $a$: the mean at 0, and infinite for a heavy tail.
+
+    For a year's claims, it is the premium that makes $a$ the adjustment coefficient.
+
+    Example:
+        >>> print(f"{jxr.aggregate.exponential_premium(jxr.claims.Exponential(1.0), 0.5):.6f}")
+        1.386294
+    """
+    total, aversion = as_compound("exponential_premium", risk), as_float(aversion)
+    cumulant = Cumulant(total)
+    return jnp.where(
+        (aversion == 0) & (cumulant.limit == 0), total.mean, cumulant.per_rate(aversion)
+    )
+
+
+def _require_function(owner: str, name: str, function: object, example: str) -> None:
+    if not callable(function):
+        raise TypeError(f"{owner}: {name} must be a function, such as {example}.")
+
+
+@verb()
+def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | None = None) -> Graded:
+    r"""$\int_0^\infty g(P(S > x))\,dx$, for a `distortion` $g$.
+
+    Args:
+        risk: A claim law or a `Compound`.
+        distortion: A continuous function, applied element by element, that rises from $g(0) = 0$
+            to $g(1) = 1$. A power below 1 gives the proportional hazard premium. With other end
+            values the result is NaN. The result is differentiable in what it closes over.
+        method: The lattice for a `Compound`.
+
+    Example:
+        >>> print(f"{jxr.aggregate.distortion_premium(jxr.claims.Exponential(1.0), jnp.sqrt):.6f}")
+        2.000000
+    """
+    owner = "distortion_premium"
+    _require_function(owner, "distortion", distortion, "jnp.sqrt")
+    curve = Curve.of(risk, resolve(owner, risk, method, FFT))
+    tail, tiny = curve.tail, by_precision(1e-300, 1e-36)
+
+    def distorted(log: Array) -> Array:
+        # At either end the slope may be infinite.
+        chance = jnp.exp(log)
+        inside = (chance > tiny) & (chance < 1)
+        return jnp.where(inside, distortion(jnp.where(inside, chance, 0.5)), chance >= 1)
+
+    def integrand(x: Array) -> Array:
+        return distorted(tail.log_survival(x))
+
+    edges = tail.edges
+    fixed = jax.lax.stop_gradient(edges) * (1 + by_precision(2.0**-38, 2.0**-14))
+
+    @jax.vmap
+    def pointwise(x: Array) -> Array:
+        return frozen(x)
+
+    frozen = without_derivatives(integrand, tail.scale)
+    kinks = refine(lambda x: pointwise(x.ravel()).reshape(x.shape), fixed, tail.scale)
+    edges = mesh(edges[0], edges[-1], edges, kinks * (1 + 64 * epsilon()))
+    rule, check = (panels(edges, order) for order in _ORDERS)
+    logs = tail.log_survival(rule.nodes)
+    value = jnp.sum(rule.weights * distorted(logs))
+    error = jnp.abs(value - jnp.sum(check.weights * integrand(check.nodes)))
+    lower = distorted(logs + jnp.log1p(-curve.error(rule.nodes)))
+    lost = jnp.where((logs > -jnp.inf) & (jnp.exp(logs) <= tiny), distortion(as_float(tiny)), 0.0)
+    error += jnp.sum(rule.weights * (distorted(logs) - lower + lost))
+    beyond = power_law_remainder(lambda x: safe_log(integrand(x)), edges[-1])
+    value += jnp.where(beyond < jnp.inf, jnp.exp(jnp.where(beyond < jnp.inf, beyond, 0.0)), jnp.inf)
+    ends = jnp.abs(distortion(as_float([0.0, 1.0])) - as_float([0.0, 1.0]))
+    return grade(value * jnp.where(jnp.any(ends > by_precision(1e-9, 1e-5)), jnp.nan, 1.0), error)
+
+
+@verb(wealth=FINITE)
+def zero_utility_premium(
+    risk: Risk, utility: Elementwise, *, wealth: ArrayLike = 0.0, method: FFT | None = None
+) -> Graded:
+    r"""The premium $H$ that leaves an insurer indifferent: $E\,v(w + H - S) = v(w)$.
+
+    It is infinite if the expected utility is undefined or $-\infty$ at every premium, as it is
+    for a logarithm and unbounded claims.
+
+    Args:
+        risk: A claim law or a `Compound`.
+        utility: The rising function $v$, applied element by element. The result is differentiable
+            in what it closes over.
+        wealth: $w$.
+        method: The lattice for a `Compound`.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(1.0)
+        >>> premium = jxr.aggregate.zero_utility_premium(claims, lambda w: -jnp.exp(-w / 2))
+        >>> print(f"{premium:.6f}")  # the exponential premium
+        1.386294
+    """
+    owner = "zero_utility_premium"
+    _require_function(owner, "utility", utility, "lambda w: -jnp.exp(-w / 2)")
+    curve = Curve.of(risk, resolve(owner, risk, method, FFT))
+    edges, (last, outer) = curve.tail.edges, by_precision((-600.0, -300.0), (-80.0, -40.0))
+
+    def weighed(order: int) -> tuple[Array, Array, Array]:
+        nodes, weights = (part.ravel() for part in panels(edges, order))
+        logs = curve.tail.log_survival(nodes)
+        alive = (logs > last) & (weights > 0)
+        remote = (logs < outer) | (nodes > edges[-1] / 4)
+        return jnp.where(alive, nodes, 0.0), jnp.where(alive, weights * jnp.exp(logs), 0.0), remote
+
+    (nodes, masses, remote), (others, other_masses, _) = map(weighed, _ORDERS)
+    unbounded = jnp.any(remote & (masses > 0))
+
+    def slope(w: Array) -> Array:
+        value, change = jax.jvp(utility, (w,), (jnp.ones_like(w),))
+        # A logarithm has no value below zero, although the formula for its slope has.
+        return jnp.where(jnp.isnan(value), jnp.inf, change)
+
+    def graded(_: Array, wealth: Scalar) -> Graded:
+        def gain(premium: Scalar, nodes: Array = nodes, masses: Array = masses) -> Scalar:
+            lost = jnp.sum(masses * slope(wealth + premium - nodes))
+            return utility(wealth + premium) - utility(wealth) - lost
+
+        bracket = bracket_root(lambda h: jnp.nan_to_num(gain(h), nan=-1.0), curve.tail.scale)
+        edge = jax.lax.stop_gradient(bracket.high)
+        premium = implicit(gain, jnp.where(bracket.crosses, bracket.root, edge))
+        terms = masses * slope(wealth + premium - nodes)
+        far = jnp.sum(terms, where=remote)
+        doubt = jnp.abs(gain(premium, others, other_masses)) + 64 * far
+        doubt += jnp.sum(terms * curve.error(nodes)) + 4 * epsilon() * jnp.abs(utility(wealth))
+        rise = jax.grad(gain)(premium)
+        # Where the remotest claims set the premium, the expectation diverges.
+        endless = ~(far < 0.01 * jnp.sum(terms)) | ~(jnp.abs(gain(premium)) < 0.01 * rise * premium)
+        endless = unbounded & (endless | (doubt > rise * premium))
+        premium *= jnp.where(jnp.isfinite(utility(wealth)) & (slope(wealth) > 0), 1.0, jnp.nan)
+        value = jnp.where(endless & ~jnp.isnan(premium), jnp.inf, premium)
+        return grade(value[None], (doubt / rise)[None])
+
+    return broadcast_map(graded, as_float(0.0), as_float(wealth))

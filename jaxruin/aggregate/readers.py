@@ -1,0 +1,127 @@
+"""The law of a total at any points, by any method."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array
+
+from ..numerics.loops import bounded_while
+from ..numerics.precision import as_float, by_precision, epsilon
+from ..numerics.scaled import Scaled
+from ..scale.functions import as_probability
+from .approximations import normal_power, saddlepoint
+from .compound import Binomial
+from .lattice import Points, Reading, on_lattice
+from .methods import Method, NormalPower, OnLattice, Saddlepoint
+from .outline import Outline, steps_in
+
+_MOST_LATTICES = 512
+
+
+def _where(condition: Array, chosen: Any, otherwise: Any) -> Any:
+    return jax.tree.map(functools.partial(jnp.where, condition), chosen, otherwise)
+
+
+def _known(survival: Points, stop_loss: Points, mean: Array, cap: Array) -> Reading:
+    parts = jnp.broadcast_arrays(survival, stop_loss, mean, cap, True)
+    return Reading(Scaled.exact(parts[0]), Scaled.exact(parts[1]), *parts[2:])
+
+
+def _at_the_ends(outline: Outline, x: Points, anchor: Points) -> Reading:
+    """The law at and below zero, below where the total starts, and where it has ended."""
+    total, at_zero = outline.total, anchor == 0
+    x = jnp.where(jnp.isposinf(x), 0.0, x)
+    excess = -total.claims.survival(jnp.where(at_zero, x, 0.0))
+    survival = jnp.where(at_zero, -jnp.expm1(total.count._log_generating(excess)), 1.0)
+    # With every claim capped at zero, all of the mean lies beyond the cap.
+    stop_loss = jnp.where(at_zero, -survival * jnp.where(at_zero, x, 0.0), -x)
+    return _known(survival, stop_loss, as_float(0.0), as_float(0.0))
+
+
+def _on_lattices(outline: Outline, x: Points, anchor: Points, method: OnLattice) -> Reading:
+    """Lay a lattice for the largest point still wanted, and keep all that it serves well."""
+    total, low, grain = outline.total, outline.low, outline.breaks.grain
+    place = jnp.where(grain > 0, (steps_in(anchor, grain) + 0.5) * grain, anchor)
+    ended, mean = anchor == jnp.inf, as_float(0.0)
+    if isinstance(total.count, Binomial):
+        each = anchor / total.count.trials * (1 + 16 * epsilon())
+        ended |= total.claims._log_survival_anywhere(each) == -jnp.inf
+        mean = jnp.where(jnp.isinf(total.mean), 0.0, total.mean)
+    zero = jnp.zeros_like(x)
+    result = _where(
+        ended, _known(zero, zero, mean, as_float(jnp.inf)), _at_the_ends(outline, x, anchor)
+    )
+    wanted = (anchor > 0) & (place > low + outline.width / 32) & ~ended
+
+    def serve(state: tuple[Array, Reading]) -> tuple[Array, Reading]:
+        wanted, result = state
+        leader = jnp.where(wanted.any(), jnp.max(place, where=wanted, initial=0.0), outline.centre)
+        near = wanted & ((2 * (place - low) > leader - low) | (leader - low < outline.width))
+        found, plain = on_lattice(
+            outline, leader, jnp.where(near, x, leader), jnp.where(near, anchor, leader), method
+        )
+        noise = plain.relative_error
+        best = jnp.min(noise, where=near & (place == leader), initial=1.0)
+        enough = jnp.maximum(jnp.where(best < 1e-3, 16 * best, 0.0), by_precision(1e-10, 1e-4))
+        underflows = plain.exponent < by_precision(-800.0, -120.0)
+        served = near & ((noise <= enough) | underflows | (place == leader))
+        return wanted & ~served, _where(served, found, result)
+
+    if len(x) == 1:
+        return serve((wanted, result))[1]
+    rounds = min(len(x), _MOST_LATTICES)
+    wanted, result = bounded_while(lambda state: state[0].any(), serve, (wanted, result), rounds)
+    lost = jnp.where(wanted, jnp.inf, 0.0)
+    return result._replace(
+        survival=result.survival.widened(lost), stop_loss=result.stop_loss.widened(lost)
+    )
+
+
+# Compiled apart, so that a search and what follows it share one trace.
+@eqx.filter_jit
+def _read(outline: Outline, method: Method, x: Points, anchor: Points) -> Reading:
+    if isinstance(method, Saddlepoint | NormalPower):
+        inside = (x >= 0) & (x < jnp.inf)
+        safe = jnp.where(inside, x, outline.centre)
+        if isinstance(method, Saddlepoint):
+            survival, stop_loss = saddlepoint(outline.total, safe, method.uniform)
+        else:
+            survival, stop_loss = normal_power(outline.total, safe)
+        survival = jnp.where(inside, survival, x < 0)
+        stop_loss = jnp.where(inside, stop_loss, jnp.where(x < 0, outline.total.mean - x, 0.0))
+        found = _known(survival, stop_loss, as_float(0.0), as_float(jnp.inf))
+        found = found._replace(sharp=~found.sharp)
+    else:
+        found = _on_lattices(outline, x, anchor, method)
+    return found._replace(survival=as_probability(found.survival))
+
+
+def reader(outline: Outline, method: Method) -> Callable[..., Reading]:
+    """x -> the law there. With an `anchor`, the branch on that side of an atom at x."""
+
+    def read(x: Points, anchor: Points | None = None) -> Reading:
+        return _read(outline, method, x, jax.lax.stop_gradient(x if anchor is None else anchor))
+
+    return read
+
+
+def both_sides(read: Callable[..., Reading], x: Points, at: Points) -> tuple[Reading, Reading]:
+    """The branches left and right of the points `at`, continued to x."""
+    found = read(jnp.tile(x, 2), jnp.append(at * (1 - 64 * epsilon()), at))
+    left, right = (
+        jax.tree.map(lambda leaf, side=side: leaf.reshape(2, -1)[side], found) for side in (0, 1)
+    )
+    return left, right
+
+
+def atom_between(left: Reading, right: Reading) -> tuple[Array, Points, Points]:
+    """Whether an atom parts the branches, its mass, and that mass times its distance beyond x."""
+    mass = left.survival.value - right.survival.value
+    noise = left.survival.absolute_error + right.survival.absolute_error
+    real = left.sharp & right.sharp & (mass > 4 * noise + 64 * epsilon() * left.survival.value)
+    # E min(S, x) is continuous, so its two branches cross at the atom.
+    return real, mass, (left.stop_loss.value - right.stop_loss.value) - (left.mean - right.mean)
