@@ -14,12 +14,13 @@ from .cache import CACHE_WARNING, enable_compilation_cache
 from .dividends import dividends
 from .fit import fit
 from .number_lists import NumberListCommand
+from .reinsurance import reinsurance
 from .report import report
 from .ruin import ruin
 from .sensitivity import sensitivity
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (report, fit, ruin, sensitivity, dividends):
+for command in (report, fit, ruin, sensitivity, dividends, reinsurance):
     app.command(cls=NumberListCommand)(command)
 
 

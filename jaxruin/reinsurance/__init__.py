@@ -1,3 +1,7 @@
 """Treaties applied to a model, and the best retention."""
 
-__all__ = []
+from .ceding import net
+from .retention import Cover, optimal_retention
+from .treaties import ExcessOfLoss, QuotaShare
+
+__all__ = ["Cover", "ExcessOfLoss", "QuotaShare", "net", "optimal_retention"]

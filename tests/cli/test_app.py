@@ -9,7 +9,7 @@ import pytest
 
 import jaxruin as jxr
 
-COMMANDS = ("report", "fit", "ruin", "sensitivity", "dividends")
+COMMANDS = ("report", "fit", "ruin", "sensitivity", "dividends", "reinsurance")
 
 
 def test_version(run):

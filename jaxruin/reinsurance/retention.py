@@ -1,0 +1,210 @@
+"""The best retention of a treaty."""
+
+import dataclasses
+import warnings
+from collections.abc import Callable
+from typing import Any, Literal, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike
+
+from ..control import statuses
+from ..control.optimize import ConvergenceWarning, optimize
+from ..models.base import AbstractModel
+from ..models.level_dependent import WithInterest, WithInvestment
+from ..numerics.entry import AccuracyWarning
+from ..numerics.parameters import is_traced, require_type
+from ..numerics.precision import as_float, by_precision
+from .ceding import UnaffordableError, covered_laws, net, require_treaty
+from .goals import Goal
+from .treaties import AbstractTreaty, QuotaShare
+
+_CANDIDATES = 14
+# The least retention tried, as a share of a typical claim.
+_FLOOR = 1e-3
+
+_NO_COVER = "No cover is best: no retention improves on keeping every claim."
+_CERTAIN = "Ruin is certain whatever the retention, since the premium does not exceed the claims."
+_CHEAP = "The most cover is best: the objective still improves at the least retention tried."
+_SPENT = "The most cover is best: the objective still improves as the reinsurer takes all it can."
+_PERFECT = "The objective cannot be bettered here, though other retentions may equal it."
+
+
+class Cover(NamedTuple):
+    """What `optimal_retention` found.
+
+    Attributes:
+        treaty: The treaty at its best retention, or None if no cover is best.
+        model: The model net of that treaty.
+        value: The objective for that model.
+        gross_value: The objective without cover; NaN for an adjustment coefficient that is absent.
+        corner: "no cover" or "most cover" if the best retention is an end of its range, else None.
+        converged: Whether no nearby retention is better.
+        status: The same in words.
+    """
+
+    treaty: Any
+    model: Any
+    value: float
+    gross_value: float
+    corner: Literal["no cover", "most cover"] | None
+    converged: bool
+    status: str
+
+
+def _has_drift(model: Any) -> bool:
+    """Where the surplus earns a return, it can outlast a negative drift."""
+    earns = isinstance(model, WithInterest | WithInvestment) or getattr(model, "returns", None)
+    return bool(earns) or bool(model.drift > 0)
+
+
+def _whole_range(model: Any, treaty: AbstractTreaty) -> tuple[float, float]:
+    """From next to nothing to the retention at which next to nothing is ceded."""
+    if isinstance(treaty, QuotaShare):
+        return _FLOOR, 1.0
+    hazards = as_float([0.7, by_precision(30.0, 12.0)])
+    sizes = [
+        law._quantile_at_hazard(hazards - law.log_survival(0.0)) for law in covered_laws(model)
+    ]
+    typical, largest = np.max(sizes or [[1.0, 1.0]], axis=0).tolist()
+    return _FLOOR * typical, min(largest, by_precision(1e15, 1e6) * typical)
+
+
+def _least(admits: Callable[[float], bool], low: float, high: float) -> float:
+    if admits(low):
+        return low
+    while high > low * (1 + by_precision(1e-6, 1e-4)):
+        middle = float(np.sqrt(low) * np.sqrt(high))
+        low, high = (low, middle) if admits(middle) else (middle, high)
+    return high
+
+
+def _candidates(least: float, most: float, given: float) -> np.ndarray:
+    """Retentions in equal ratios. A close pair at each end tells whether that end is best."""
+    close = 1 + by_precision(1e-4, 1e-2)
+    spread = np.geomspace(least, most, _CANDIDATES)
+    points = np.append(spread, [least * close, most / close])
+    if np.min(np.abs(np.log(points / given))) > 0.01:
+        points = np.append(points, given)
+    return np.unique(np.clip(points, least, most))
+
+
+def _unfolded(model: Any, variable: Array) -> Any:
+    """The same model, made to look variable: XLA takes minutes to fold a long list of losses."""
+    zero = 0 * jax.lax.stop_gradient(variable)
+    return jax.tree.map(lambda leaf: leaf + zero if eqx.is_inexact_array(leaf) else leaf, model)
+
+
+def optimal_retention(
+    model: AbstractModel,
+    treaty: AbstractTreaty,
+    objective: Literal["ruin", "capital", "adjustment", "dividends"] | Callable[[Any], ArrayLike],
+    *,
+    u: ArrayLike | None = None,
+    probability: ArrayLike | None = None,
+    q: ArrayLike | None = None,
+    horizon: ArrayLike | None = None,
+    regime: int = 0,
+    method: Any = None,
+) -> Cover:
+    """The retention at which `treaty` serves an objective best, at the treaty's own loading.
+
+    It finds the retentions that leave a premium and, where the objective needs one, a positive
+    drift. It tries some sixteen of them, refines the best with `optimize`, and compares that with
+    no cover at all. Like `optimize` it cannot be traced.
+
+    Args:
+        model: A model that `net` takes.
+        treaty: The kind of cover and its price. Its own retention is only one more to try.
+        objective: "ruin" minimises the probability of ruin from `u`, and "capital" the capital
+            that holds it to `probability`; both take a `horizon`. "adjustment" maximises the
+            adjustment coefficient. "dividends" maximises their value from `u` at the discount rate
+            `q`, under the best barrier for each retention. A function of the net model is
+            minimised.
+        u: The capital.
+        probability: The target for the probability of ruin.
+        q: The discount rate.
+        horizon: Count only ruin up to this time.
+        regime: The starting regime, for a model that has several.
+        method: The numerical route of the objective's verb.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(loading=0.2, intensity=1.0, claims=claims)
+        >>> treaty = jxr.reinsurance.QuotaShare(retention=1.0, loading=0.3)
+        >>> best = jxr.reinsurance.optimal_retention(model, treaty, "adjustment")
+        >>> print(f"{best.treaty.retention:.4f} {best.value:.6f} {best.gross_value:.6f}")
+        0.6257 0.196491 0.166667
+    """
+    owner = "optimal_retention"
+    require_type(owner, "model", model, AbstractModel, "a risk model")
+    require_treaty(owner, treaty)
+    if is_traced((model, treaty, u, probability, q, horizon, jnp.zeros(()))):
+        raise TypeError(statuses.TRACED.replace("optimize", owner))
+    starts = int(np.prod(model._starts))
+    if not isinstance(regime, int | np.integer) or not 0 <= regime < starts:
+        raise ValueError(f"{owner}: regime must be from 0 to {starts - 1}, got {regime!r}.")
+    goal = Goal(objective, u, probability, q, horizon, method, regime)
+
+    def at(retention: Any) -> AbstractTreaty:
+        return dataclasses.replace(treaty, retention=retention)
+
+    def admits(retention: float) -> bool:
+        try:
+            ceded = net(model, at(retention))
+        except UnaffordableError:
+            return False
+        return not goal.needs_drift or _has_drift(ceded)
+
+    floor, most = _whole_range(model, treaty)
+    possible, gross = admits(most), goal.loss_or_nan(model)
+
+    def without_cover(status: str) -> Cover:
+        value = goal.value(float(goal.loss(model)))
+        return Cover(None, model, value, value, "no cover", True, status)
+
+    if not possible:
+        return without_cover(_CERTAIN if goal.needs_drift and not _has_drift(model) else _NO_COVER)
+    least = _least(admits, floor, most)
+    # On the very edge the net premium or the drift is zero.
+    least = floor if least == floor else min(least * (1 + by_precision(1e-4, 1e-2)), most)
+    points = _candidates(least, most, float(treaty.retention))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)
+        warnings.simplefilter("ignore", ConvergenceWarning)
+        losses = np.array([goal.loss_or_nan(net(model, at(point))) for point in points])
+        losses = np.where(np.isnan(losses), np.inf, losses)
+        # Of equally good retentions the largest costs least.
+        best = len(points) - 1 - int(np.argmin(losses[::-1]))
+        retention, loss, converged, status = points[best], losses[best], True, statuses.CONVERGED
+        if loss == -np.inf or (loss == 0 and objective == "capital"):
+            status = _PERFECT
+        elif 0 < best < len(points) - 1:
+            found = optimize(
+                lambda retention: goal.loss(net(_unfolded(model, retention), at(retention))),
+                as_float(retention),
+                domains=(points[best - 1], points[best + 1]),
+                tolerance=by_precision(1e-6, 1e-3),
+            )
+            retention, loss = float(found.solution), float(found.value)
+            converged, status = found.converged, found.status
+
+    margin = by_precision(1e-7, 1e-4) * abs(loss) if np.isfinite(loss) else 0.0
+    if loss == np.inf or gross <= loss + margin:
+        return without_cover(_NO_COVER)
+    corner = None
+    if best == 0 and status != _PERFECT:
+        corner, status = "most cover", _CHEAP if least == floor else _SPENT
+    elif best == len(points) - 1 and status != _PERFECT:
+        if isinstance(treaty, QuotaShare):
+            return without_cover(_NO_COVER)
+        converged, status = False, statuses.RUNAWAY.format("the retention", np.inf)
+    if not converged:
+        warnings.warn(f"{owner}: {status}", ConvergenceWarning, stacklevel=2)
+    ceded = net(model, at(retention))
+    # Once more in the open, so that a doubt about the result's accuracy is heard.
+    value = goal.value(goal.loss_or_nan(ceded))
+    return Cover(at(retention), ceded, value, goal.value(gross), corner, converged, status)

@@ -1,0 +1,135 @@
+"""Treaties: how each claim is shared with a reinsurer, and at what price."""
+
+import abc
+import dataclasses
+
+import equinox as eqx
+import jax.numpy as jnp
+from jaxtyping import Array, PRNGKeyArray
+
+from ..aggregate.compound import SHARE
+from ..claims.base import AbstractClaimLaw, log_survival_formula
+from ..claims.builders import Limited, Scaled, _Builder
+from ..levy.subordinators import (
+    AbstractSubordinator,
+    GammaProcess,
+    InverseGaussianProcess,
+    TemperedStableProcess,
+)
+from ..numerics.parameters import NONNEGATIVE, POSITIVE, Parameterised, Scalar
+from ..numerics.special import finite_product
+
+
+class AbstractTreaty(Parameterised):
+    retention: eqx.AbstractVar[Scalar]
+    loading: eqx.AbstractVar[Scalar]
+
+    @abc.abstractmethod
+    def retained(self, law: AbstractClaimLaw) -> AbstractClaimLaw:
+        """The law of what the insurer keeps of a claim from `law`."""
+
+    def price(self, law: AbstractClaimLaw) -> Scalar:
+        """The reinsurer's premium for one claim: 1 + `loading` times the mean that is ceded."""
+        return finite_product(1 + self.loading, self._ceded_mean(law))
+
+    @abc.abstractmethod
+    def _ceded_mean(self, law: AbstractClaimLaw) -> Scalar: ...
+
+    def _on_process(self, process: AbstractSubordinator) -> tuple[AbstractSubordinator, Scalar]:
+        """What is kept of infinitely many small claims, and the price per unit of time."""
+        raise TypeError(
+            f"{type(self).__name__} cannot cover a {type(process).__name__}, whose retained claims "
+            "have no known transform. Use CompoundPoisson claims, or a QuotaShare of a gamma, "
+            "inverse Gaussian or tempered stable process."
+        )
+
+
+class QuotaShare(AbstractTreaty):
+    r"""The insurer keeps the share `retention` $b$ of each claim, and pays for the rest.
+
+    The reinsurer charges $(1 + \theta)(1 - b)\,E X$ a claim, with `loading` $\theta$.
+
+    Example:
+        >>> treaty = jxr.reinsurance.QuotaShare(retention=0.75, loading=0.5)
+        >>> print(treaty.price(jxr.claims.Exponential(rate=0.5)))
+        0.75
+    """
+
+    retention: Scalar = eqx.field(converter=SHARE)
+    loading: Scalar = eqx.field(converter=NONNEGATIVE)
+
+    def retained(self, law: AbstractClaimLaw) -> AbstractClaimLaw:
+        return Scaled(law, self.retention)
+
+    def _ceded_mean(self, law: AbstractClaimLaw) -> Scalar:
+        mean = law.mean
+        mean = jnp.where(jnp.isinf(mean) & (self.retention == 1), 0.0, mean)
+        return finite_product(1 - self.retention, mean)
+
+    def _on_process(self, process: AbstractSubordinator) -> tuple[AbstractSubordinator, Scalar]:
+        share = self.retention
+        match process:
+            case GammaProcess():
+                changes = {"rate": process.rate / share}
+            case InverseGaussianProcess():
+                changes = {"mean": process.mean * share, "shape": process.shape * share}
+            case TemperedStableProcess():
+                weight = process.weight * share**process.alpha
+                changes = {"rate": process.rate / share, "weight": weight}
+            case _:
+                return super()._on_process(process)
+        price = (1 + self.loading) * (1 - share) * process.mean
+        return dataclasses.replace(process, **changes), price
+
+
+class ExcessOfLoss(AbstractTreaty):
+    r"""The reinsurer pays what each claim exceeds the `retention` $M$ by, up to a `limit` $L$.
+
+    It charges $(1 + \theta)\,E \min((X - M)^+, L)$ a claim, with `loading` $\theta$. Whatever
+    exceeds $M + L$ falls back on the insurer. By default there is no limit.
+
+    Example:
+        >>> treaty = jxr.reinsurance.ExcessOfLoss(retention=2.0, loading=0.5)
+        >>> print(treaty.price(jxr.claims.Deterministic(size=5.0)))
+        4.5
+    """
+
+    retention: Scalar = eqx.field(converter=POSITIVE)
+    loading: Scalar = eqx.field(converter=NONNEGATIVE)
+    limit: Scalar | None = eqx.field(converter=POSITIVE, default=None)
+
+    def retained(self, law: AbstractClaimLaw) -> AbstractClaimLaw:
+        if self.limit is None:
+            return Limited(law, self.retention)
+        return OutsideLayer(law, self.retention, self.limit)
+
+    def _ceded_mean(self, law: AbstractClaimLaw) -> Scalar:
+        if self.limit is None:
+            return law.stop_loss(self.retention)
+        # Limited means are finite even where the claims' own is not.
+        return Limited(law, self.retention + self.limit).mean - Limited(law, self.retention).mean
+
+
+class OutsideLayer(_Builder):
+    """A claim from `law`, less what the layer `limit` xs `attachment` pays."""
+
+    law: AbstractClaimLaw
+    attachment: Scalar = eqx.field(converter=POSITIVE)
+    limit: Scalar = eqx.field(converter=POSITIVE)
+
+    def _moved(self, x: Array) -> Array:
+        above = jnp.where(x > self.attachment + self.limit, x - self.limit, self.attachment)
+        return jnp.where(x < self.attachment, x, above)
+
+    def _new_breakpoints(self) -> list[Scalar]:
+        return [self.attachment]
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return self.law.log_survival(jnp.where(x < self.attachment, x, x + self.limit))
+
+    def _quantile_at_hazard(self, hazard: Array) -> Array:
+        return self._moved(self.law._quantile_at_hazard(hazard))
+
+    def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
+        return self._moved(self.law.sample(key, shape))
