@@ -56,7 +56,7 @@ def least(first: Array, *others: ArrayLike) -> Array:
     return first
 
 
-def warp(value: Array, knots: Sequence[ArrayLike], reach: float = jnp.inf) -> tuple[Array, Array]:
+def warp(value: Array, knots: Sequence[ArrayLike], reach: ArrayLike = jnp.inf) -> tuple[Array, Array]:
     """`value`, made to move with the nearest knots, and the score that the stretching costs.
 
     A knot's pull fades linearly to nothing at the next knot, or after `reach`. Of tied knots the

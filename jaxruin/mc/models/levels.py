@@ -17,7 +17,7 @@ from ...numerics.precision import as_float, by_precision
 from ..accumulation import OFFSET, Accumulation, breaks_of
 from ..dynamics import AbstractDynamics, Outlook, closed, components, dynamics_of
 from ..inspection import Closed
-from ..tangents import forbid, frozen
+from ..tangents import forbid, frozen, warp
 
 # In units of a typical claim: from 0, by 1e-9, to 1e16, in steps of 1.4%.
 _GRID = np.append(0.0, 1e-9 * np.exp(0.014 * (np.arange(4112) + OFFSET)))
@@ -27,6 +27,12 @@ class AbstractFlow(AbstractDynamics):
     """A speed that is a function of the surplus, so that a tax only slows the flow's clock."""
 
     steady: ClassVar[bool] = False
+
+    def follow(
+        self, state: Any, time: Array, wait: Array, knots: list[ArrayLike]
+    ) -> tuple[Array, Array]:
+        # From a slow level a knot moves wildly, and must not drag the waits far from it.
+        return warp(wait, knots, reach=frozen(2 / sum(self.rates(state, time), as_float(0.0))))
 
     def income(self, state: Any, surplus: Array, span: Array, kept: Array) -> Array:
         rise = self.advance(state, surplus, kept * span, 0.0) - surplus
