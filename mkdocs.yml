@@ -3,6 +3,7 @@ site_description: Differentiable ruin theory in JAX
 
 nav:
   - Getting started: index.md
+  - Coverage: coverage.md
   - Models: models.md
   - Finite horizons: horizon.md
   - Penalties: penalties.md

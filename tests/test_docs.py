@@ -1,5 +1,6 @@
 """The examples in the README and the docs run, and print what they show."""
 
+import importlib
 import inspect
 import re
 import shlex
@@ -62,3 +63,8 @@ def test_the_reference_lists_every_public_name():
     public = {f"{module.__name__}.{item}" for module in [jxr, *modules] for item in module.__all__}
     listed = set(re.findall(r"^::: (\S+)$", pages, re.M))
     assert public - listed == {module.__name__ for module in modules}
+
+
+def test_the_table_of_models_against_verbs_is_current(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "experiments")
+    assert importlib.import_module("supported").text() in read(ROOT / "docs" / "models.md")

@@ -6,10 +6,10 @@ from jaxtyping import Array
 
 from ..numerics.inversion import AbstractInversionRule
 from ..numerics.parameters import Scalar
-from ..numerics.precision import as_complex
+from ..numerics.precision import as_complex, epsilon
 from ..numerics.scaled import Scaled
 from .exponent import Exponent, Factor
-from .route import Points
+from .route import Cause, Points
 from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
 
 
@@ -50,3 +50,10 @@ class InversionRoute(SpectralRoute):
         # So far out that the nodes would round onto the pole, only the exponent still matters.
         reached = jnp.where(rate * x > 1e5, 1e5 / jnp.where(rate > 0, rate, 1.0), x)
         return self.rule._invert(on_line, reached, -rate).times(exponent=rate * (reached - x))
+
+    def ruin(self, x: Points, factor: Factor, cause: Cause = None) -> Scaled:
+        found = super().ruin(x, factor, cause)
+        if self.exponent.is_closed:
+            return found
+        # Without a closed form the ladder is a difference of two transforms, over a small exponent.
+        return found.widened(256 * epsilon() * jnp.abs(self.exponent.premium) / factor.killing)

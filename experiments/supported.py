@@ -1,0 +1,50 @@
+"""The table of models against verbs, from the formulas that are registered."""
+
+import inspect
+
+import report
+
+import jaxruin as jxr
+from jaxruin.mc.dynamics import dynamics_of
+from jaxruin.models.base import AbstractModel
+from jaxruin.models.dispatch import formula_for, verbs_for
+
+# The arguments that a formula may or may not take, and their marks in the table.
+MARKS = {"horizon": "H", "penalty": "P", "strategy": "S"}
+
+
+def cell(verb: str, kind: type) -> str:
+    formula = formula_for(verb, kind)
+    if formula is None:
+        return ""
+    marks = dict(MARKS)
+    if formula.strategies:
+        marks["strategy"] = ", ".join(taken.__name__ for taken in formula.strategies)
+    return ", ".join(["yes", *(mark for name, mark in marks.items() if name in formula.options)])
+
+
+def text() -> str:
+    exported = (getattr(jxr, name) for name in jxr.__all__)
+    kinds = [
+        kind
+        for kind in exported
+        if inspect.isclass(kind)
+        and issubclass(kind, AbstractModel)
+        and not issubclass(kind, jxr.AbstractLevyModel)
+    ]
+    verbs = [verb for verb in verbs_for(jxr.AbstractLevyModel) if verb in jxr.__all__]
+    shared = [verb for verb in verbs if any(formula_for(verb, kind) for kind in kinds)]
+    columns = [jxr.AbstractLevyModel, *kinds]
+    rows = [[f"`{verb}`", *(cell(verb, kind) for kind in columns)] for verb in shared]
+    simulated = (dynamics_of.dispatch(kind) is not dynamics_of.dispatch(object) for kind in columns)
+    rows.append(["`jxr.mc`", *("yes, H, P, S" * known for known in simulated)])
+    header = ["Verb", "Lévy models", *(f"`{kind.__name__}`" for kind in kinds)]
+    others = ", ".join(f"`{verb}`" for verb in verbs if verb not in shared)
+    return f"{report.table(header, rows)}\n\nThese take Lévy models only: {others}."
+
+
+if __name__ == "__main__":
+    write = report.asked_to_write(__doc__)
+    print(text())
+    if write:
+        report.write("models.md", "supported", text())
