@@ -141,7 +141,7 @@ class MarkovModulated(AbstractModel):
 
     @derived
     def drift(self) -> Scalar:
-        r"""$\pi F'(0) \mathbf 1$: premium less expected claims per unit of time, in the long run."""
+        r"""$\pi F'(0) \mathbf 1$: premium less expected claims, per unit of time."""
         drifts = jnp.stack([as_float(regime.drift) for regime in self.regimes])
         for (i, j), law in self._switches.items():
             rate, mean = self.generator[i, j], law.mean

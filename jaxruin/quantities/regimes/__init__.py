@@ -1,3 +1,3 @@
-"""The formulas of the verbs for a Markov-modulated model. Importing each file registers it."""
+"""The verbs' formulas for a Markov-modulated model. Importing each file registers its own."""
 
-from . import ruin  # noqa: F401
+from . import barrier, injections, lundberg, matrices, penalty, ruin  # noqa: F401

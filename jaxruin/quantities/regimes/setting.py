@@ -11,8 +11,11 @@ from ...numerics.entry import Graded
 from ...numerics.inversion import FourierSeries
 from ...numerics.parameters import Scalar, require_type
 from ...numerics.scaled import Scaled
+from ...scale.exponent import Exponent
+from ...scale.jumps import Jumps
 from ...scale.matrix.exponent import MatrixExponent
 from ...scale.matrix.ruin import MatrixScales
+from ...scale.matrix.terms import Process, as_model
 from ...scale.methods import Inversion, Method, chosen
 from ...scale.route import grade
 
@@ -35,6 +38,20 @@ def scales_for(
     exponent = MatrixExponent.of(model)
     nodes = (None if exponent.has_kinks else least_nodes) if method is None else method.rule.nodes
     return lambda q: MatrixScales(exponent, q, nodes, refine)
+
+
+def jumps_of(process: Process, exponent: MatrixExponent, fineness: int = 1) -> Jumps:
+    """The measure of one process's jumps."""
+    speed = jax.lax.stop_gradient(jnp.max(jnp.abs(exponent.constant)))
+    scalar = Exponent(as_model(process, jnp.where(speed > 0, speed, 1.0)))
+    scalar.prepare()
+    return Jumps(scalar, exponent.length, fineness)
+
+
+def row_sums(matrices: Scaled) -> Scaled:
+    """Of matrices whose entries share one exponent."""
+    mantissa, exponent, error = matrices.pick(...)
+    return Scaled(jnp.sum(mantissa, axis=-1), exponent[..., 0], jnp.sum(error, axis=-1))
 
 
 def grade_against_largest(found: Scaled, accuracy: ArrayLike, axes: tuple[int, ...]) -> Graded:

@@ -117,7 +117,7 @@ class Sampled:
         return found - jnp.exp((abscissa - s) * self.end)[..., None, None] * beyond
 
     def tilted(self, rate: Scalar) -> Float[Array, " 3"]:
-        """Of |f| exp(rate y): its mass, its moment about the band's middle, and the mass's error."""
+        """Of |f| exp(rate y): its mass, its moment about the band's middle, and its error."""
         assert self._ahead is not None
         nodes, weights, logs, _ = self._measures
         middle, tilt = 0.8 * self.top, self._levers * capped_exp(logs + rate * nodes)
@@ -143,7 +143,7 @@ class Sampled:
 
 
 class Kink(NamedTuple):
-    """A solution's leading non-smooth term: the integrals `above` of some functions, times sizes."""
+    """A solution's leading non-smooth term: some functions' integrals `above`, times sizes."""
 
     sampled: Sampled
     drops: Complex[Array, "members size"]
@@ -223,6 +223,7 @@ def invert(
     if kinks:
         terms = [function(x) for function in (exact, slope(exact), slope(slope(exact)))[:orders]]
         mantissa += usable * jnp.stack(terms) * jnp.exp(-shift - usable * line.growth * x)
-    # The basis mixes the regimes, so each entry's rounding is that of the largest.
+    # The basis mixes the regimes, so each entry shares the rounding of the largest.
     largest = jnp.max(jnp.abs(jax.lax.stop_gradient(mantissa)), axis=(1, 2), keepdims=True)
+    error += jnp.max(error, axis=1, keepdims=True) / 8
     return Scaled(mantissa, exponent, error + doubt * largest)

@@ -16,6 +16,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from ...claims.builders import Limited
 from ...levy.subordinators import CompoundPoisson
 from ...models.markov import MarkovModulated
+from ...numerics.elimination import solve_many
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision
@@ -118,9 +119,9 @@ class MatrixExponent:
 
     def solve(self, s: Array, share: Array, q: ArrayLike, *summands: Array) -> Array:
         """(F(s) - q)^-1 times a sum, whose summands enter the basis before they can cancel."""
-        matrix = self.in_basis(s, share, q)
-        right = sum((product(self.rows, summand) for summand in summands), 0 * matrix[..., :1])
-        return product(self.columns, jnp.linalg.solve(matrix, right))
+        matrix, (first, *others) = self.in_basis(s, share, q), summands
+        right = sum((product(self.rows, other) for other in others), product(self.rows, first))
+        return product(self.columns, solve_many(matrix, right))
 
     def is_below(self, s: Scalar, share: Matrix, q: ArrayLike) -> Bool[Array, ""]:
         """Whether every eigenvalue of the real matrix F(s) lies left of q."""

@@ -20,7 +20,7 @@ from .terms import as_model, finite, weighted
 
 
 class Series(NamedTuple):
-    """Value, slope and bend at 0+. Where a push is not zero, that term is infinite with its sign."""
+    """Value, slope and bend at 0+. A term whose push is not zero is infinite, with that sign."""
 
     terms: Float[Array, "3 n columns"]
     pushes: Float[Array, "3 n columns"]
@@ -51,7 +51,7 @@ class Origin:
         self.speed = (exponent.premium + jnp.diagonal(speed))[:, None]
         self.diffuses = self.curvature > 0
         self.bounded = ~self.diffuses & ~unbounded
-        self._irregular = unbounded | (self.bounded & (self._busy | dense))
+        self.irregular = unbounded | (self.bounded & (self._busy | dense))
         self.slowness = self.bounded / jnp.where(self.bounded, self.speed, 1.0)
         """1/premium for a regime of bounded variation, and otherwise 0."""
         self._stiffness = self.diffuses / jnp.where(self.diffuses, self.curvature, 1.0)
@@ -69,7 +69,7 @@ class Origin:
         change = product(leaving, slope) + product(self.density, value) + source_slope
         bend = -self._stiffness * (self.speed * slope + force) - self.slowness * change
         steep = ~self.diffuses & (~self.bounded | self._busy)
-        pushes = jnp.stack([0 * flux, steep * flux, self._irregular * -flux])
+        pushes = jnp.stack([0 * flux, steep * flux, self.irregular * -flux])
         return Series(jnp.stack([value, slope, bend]), jax.lax.stop_gradient(pushes))
 
     def ruin_series(self, q: ArrayLike, share: Array, ends: Array) -> Series:
@@ -83,7 +83,7 @@ class Origin:
         smooth = jnp.sqrt(jnp.sum(self.density, axis=1, keepdims=True) * self.slowness)
         rough = jnp.abs(self.speed) * self._stiffness + jnp.sqrt(events * self._stiffness)
         rate = jnp.max(events * self.slowness + smooth + rough) + 1 / self.exponent.length
-        near = jnp.where(jnp.any(self._irregular), jnp.inf, x * rate)
+        near = jnp.where(jnp.any(self.irregular), jnp.inf, x * rate)
         return jax.lax.stop_gradient(jnp.where(x < near_zero(), 0.0, near))
 
     def is_close(self, x: Points, q: ArrayLike, order: int = 0) -> Bool[Array, " points"]:

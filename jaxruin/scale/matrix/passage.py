@@ -16,6 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
+from ...numerics.elimination import solve_many
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision, epsilon
@@ -27,7 +28,7 @@ _DECAY_ORDER = 12
 
 
 class Contour(NamedTuple):
-    """The upper half of the trapezoid rule on a hyperbola, and its response to the left half-plane."""
+    """The upper half of a trapezoid rule on a hyperbola, and its response to poles on the left."""
 
     nodes: Complex[Array, " nodes"]
     weights: Complex[Array, " nodes"]
@@ -35,7 +36,7 @@ class Contour(NamedTuple):
 
 
 def hyperbola(vertex: Scalar, largest: Scalar, angle: float, size: int) -> Contour:
-    """From `vertex` on the real axis, at `angle` to the imaginary one, until well past `largest`."""
+    """From `vertex` on the real axis, at `angle` to the imaginary one, to well past `largest`."""
     focus, fade = vertex / np.sin(angle), 6 * largest
     step = jnp.arccosh(jnp.maximum(by_precision(12, 4) * fade / focus, 4.0)) / size
     turns = angle + 1j * step * as_float(np.arange(size) + 0.5)
@@ -94,7 +95,7 @@ class Passage:
         """E(R)."""
 
     def at_root(self, at_nodes: Array, at_first: Array) -> Array:
-        """f(R), with R acting from the left, for a matrix function f that is analytic on the right."""
+        """f(R), with R as the left factor, for a matrix function that is analytic right of 0."""
         inside = jnp.einsum("kij,kjl->il", self.rule, at_nodes, precision="highest")
         return inside.real + product(self.projector, at_first)
 
@@ -112,7 +113,8 @@ class Passage:
     @property
     def residues(self) -> Matrix:
         """H, less the first root's part if that is `apart`: at zero drift it is infinite."""
-        poles = jnp.linalg.inv(self.nodes[:, None, None] * self.exponent.identity - self.left)
+        identity = self.exponent.identity
+        poles = solve_many(self.nodes[:, None, None] * identity - self.left, identity)
         response = 2 * jnp.tensordot(self._weights, poles, 1, precision="highest").real
         return jnp.linalg.solve((response + self.projector).T, self._inside.T).T
 

@@ -75,8 +75,9 @@ def perron(exponent: MatrixExponent, root: Scalar, q: ArrayLike) -> Perron:
     return Perron(root, share, left / jnp.sum(left), right / jnp.sum(right))
 
 
-def residue(exponent: MatrixExponent, found: Perron) -> Matrix:
-    """That of (F(s) - q)^-1 at the root."""
+def residue(exponent: MatrixExponent, found: Perron, wanted: ArrayLike = True) -> Matrix:
+    """That of (F(s) - q)^-1 at the root; where not `wanted`, something finite."""
     bend = jax.jvp(exponent.share, (found.root,), (as_float(1.0),))[1]
-    slope = exponent.constant + found.share + found.root * bend
-    return jnp.outer(found.right, found.left) / product(found.left, product(slope, found.right))
+    matrix = exponent.constant + found.share + found.root * bend
+    slope = product(found.left, product(matrix, found.right))
+    return jnp.outer(found.right, found.left) / jnp.where(wanted, slope, 1.0)

@@ -1,4 +1,4 @@
-"""Solutions that stay bounded: ruin, creeping, and whatever else has a numerator that vanishes at R."""
+"""Solutions that stay bounded: ruin, and whatever else has a numerator that vanishes at R."""
 
 import functools
 from collections.abc import Callable, Sequence
