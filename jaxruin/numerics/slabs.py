@@ -55,6 +55,9 @@ def _thin(generator: Array, speeds: Array, rising: int, thickness: Array) -> Sla
     # A component that flows from the top is the mirror image of one that flows from the bottom.
     mirror = np.where(np.arange(size)[:, None] < rising, 1.0, (-1.0) ** k)
     # Each equation is divided by the larger of its speed and the thickness.
+    # Where both all but vanish, a derivative in the speed would be rounding noise.
+    idle = (speeds == 0) & (thickness < epsilon() ** 0.5)
+    speeds = jnp.where(idle, 0.0, speeds)
     fast = speeds > thickness
     moving = jnp.where(fast, 1.0, speeds / jnp.where(fast, 1.0, thickness))
     mixing = jnp.where(fast, thickness / jnp.where(fast, speeds, 1.0), 1.0)

@@ -147,9 +147,10 @@ def test_the_gradient_of_ruin():
         point = (book(*case), jnp.asarray(1.5), jnp.asarray(0.2))
         assert_close(flat(gradient(point)), flat(finite_differences(ruin, point)), 1e-7)
     # Without a premium or noise, ruin has a kink in the premium. The slope is that from the right.
-    slopes = gradient((book(0.0, 4.0), jnp.asarray(1.5), jnp.asarray(0.2)))
-    near = [by_roots(c, 4.0, 0.0, 0.2, [1.5])[1, 0] for c in (0.0, 1e-7)]
-    assert_close(slopes[0].premium, (near[1] - near[0]) / 1e-7, 1e-5)
+    for u in 0.0, 1.5:
+        slopes = gradient((book(0.0, 4.0), jnp.asarray(u), jnp.asarray(0.2)))
+        near = [by_roots(c, 4.0, 0.0, 0.2, [u])[1, 0] for c in (0.0, 1e-7)]
+        assert_close(slopes[0].premium, (near[1] - near[0]) / 1e-7, 1e-5)
     slopes = gradient((book(2.0), jnp.asarray(0.0), jnp.asarray(0.0)))
     near = by_roots(2.0, 2.0, 0.0, 0.0, [0.0, 1e-7])[1]
     assert_close(slopes[1], (near[1] - near[0]) / 1e-7, 1e-5)

@@ -116,7 +116,12 @@ class _Fluid:
         # Each thin slab loses about epsilon of what crosses it, and a path may cross it often.
         crossings = jnp.max(jnp.sum(jnp.abs(trapped), axis=-1), axis=-1)
         lost = by_precision(8, 1) * epsilon() * crossings * (layers[: len(u)] + 16)
-        lost += by_precision(8, 1) * epsilon() * crossings * jnp.where(room < jnp.inf, layers[len(u) :], crossings)
+        lost += (
+            by_precision(8, 1)
+            * epsilon()
+            * crossings
+            * jnp.where(room < jnp.inf, layers[len(u) :], crossings)
+        )
 
         def split(found: Scaled) -> _Chances:
             found = found.widened(lost[:, None] * jnp.abs(found.mantissa))
