@@ -79,14 +79,15 @@ def arfwedson(
     speed = jnp.where((horizon == 0) | (horizon == jnp.inf), 0.0, x / time)
     tilt, is_root = losses.saddle(speed)
     reason = "no tilt makes the surplus fall by {:g} in a unit of time. Use lundberg_bound"
-    losses.require(is_root, reason, speed)
+    whole = constant * jnp.exp(-rate * x)
+    losses.require(is_root | (whole == 0), reason, speed)
     level, bend, width = jnp.vectorize(lambda *point: _chord(losses, *point))(tilt, speed)
     size = jnp.exp(jnp.minimum(time * level - (tilt - rate) * x, 1.0))
     size *= width / (constant * tilt * jnp.sqrt(2 * jnp.pi * time) * jnp.sqrt(bend))
     share = size / jnp.maximum(jnp.abs(tilt - width), 2 * size)
     share = jnp.where((width > tilt) != remainder, share, 1 - share)
     share = over_time(horizon, float(remainder), share, float(not remainder))
-    return losses.answer(u, constant * jnp.exp(-rate * x) * share, below=float(not remainder))
+    return losses.answer(u, whole * share, below=float(not remainder))
 
 
 @approximation(u=NUMBER, horizon=UP_TO_INFINITY)

@@ -68,13 +68,12 @@ def tail_integral(
         crossings = jnp.where(moves, (jnp.concatenate(points) - start) / pace, 0.0)
         rule = panels(mesh(as_float(0.0), end, geometric(low, end, count), crossings))
 
-        def integrand(t: Array) -> Scaled:
-            size = start + speed * t
-            return jumps.tail(size).times(exponent=log_weight(t, size) - rate * t)
-
-        times = jnp.append(jnp.where(rule.nodes > 0, rule.nodes, low), end * as_float([0.5, 1.0]))
-        values = integrand(times).pick(...)
-        beyond = power_law_remainder(lambda _: values.pick(np.s_[-2:]).log, end)
+        # Beyond the end the integrand goes on as a power of the size, read there and at half that.
+        half = jnp.where(endless, jnp.maximum(end - start / pace, low), end) / 2
+        t = jnp.append(jnp.where(rule.nodes > 0, rule.nodes, low), jnp.stack([half, end]))
+        size = start + speed * t
+        values = jumps.tail(size).times(exponent=log_weight(t, size) - rate * t).pick(...)
+        beyond = power_law_remainder(lambda _: values.pick(np.s_[-2:]).log, start / pace + end)
         beyond = jnp.where(endless, jnp.minimum(beyond, -LOG_ZERO), -jnp.inf)
         return values.pick(np.s_[:-2]).total(rule.weights.ravel()).plus(Scaled.from_log(beyond))
 
