@@ -26,6 +26,10 @@ def lundberg_bound(
     With a horizon it is the time-dependent bound $\min_r e^{-ru + T\max(\kappa(-r), 0)}$. That
     needs only light tails and takes any drift. It improves on $e^{-Ru}$ if $T < u/|\kappa'(-R)|$.
 
+    It also takes `SparreAndersen` and `MarkovModulated` models, with a factor for how they start,
+    and without a horizon `TwoSided` and `DualRisk` ones. For `WithInterest` and `LevelDependent`,
+    with a premium that never falls, it is $\exp(-\int_0^u R(x)\,dx)$ for the local coefficient.
+
     Example:
         >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
         >>> print(f"{jxr.approx.lundberg_bound(model, 1.5, horizon=1.0):.6f}")  # exp(-2)
@@ -35,7 +39,7 @@ def lundberg_bound(
     if horizon is None:
         return losses.answer(u, jnp.exp(-losses.adjustment * x))
     losses.require_profit(losses.drift, unless=as_float(horizon) < jnp.inf)
-    losses.require_light_tail()
+    losses.require_light_tail(losses.tail_rate)
     time, rate = running(horizon), losses.decay[0]
     tilt = losses.saddle(x / time)[0]
     log = jnp.where(tilt > rate, time * jnp.vectorize(losses.k)(tilt) - tilt * x, -rate * x)
@@ -56,7 +60,7 @@ def remainder_bound(model: AbstractLevyModel, u: ArrayLike, *, horizon: ArrayLik
     """
     losses, x, time = Cumulant(model), inside(u), running(horizon)
     losses.require_profit(losses.drift)
-    losses.require_light_tail()
+    losses.require_light_tail(losses.tail_rate)
     rate, tilt = losses.decay[0], losses.saddle(x / time)[0]
     log = jnp.where(tilt < rate, time * jnp.vectorize(losses.k)(tilt) - tilt * x, -rate * x)
     return losses.answer(u, over_time(horizon, jnp.exp(-rate * x), jnp.exp(log), 0.0), below=0.0)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, ArrayLike, Bool, Float
+from jaxtyping import Array, Bool, Float
 
 from ..models.base import AbstractLevyModel, Parts, require_model
 from ..numerics.parameters import Scalar
@@ -22,6 +22,32 @@ def derivative(function: Callable[[Array], Array], order: int = 1) -> Callable[[
         return function
     lower = derivative(function, order - 1)
     return lambda x: jax.jvp(lower, (x,), (jnp.ones_like(x),))[1]
+
+
+def rate_at(
+    rising: Callable[[Scalar], Scalar], level: Array, least: Scalar, most: Scalar, guess: Array
+) -> tuple[Float[Array, "..."], Bool[Array, "..."]]:
+    """Where a function reaches each level, or else the nearer end; and whether it does reach it."""
+    start = rising(least)
+
+    def solve(level: Scalar, guess: Scalar) -> tuple[Scalar, Bool[Array, ""]]:
+        idle = ~((level > start) & (most > least))
+
+        def excess(r: Array) -> Array:
+            return rising(r) - level
+
+        bracket = bracket_root(
+            lambda r: jnp.where(idle, r - 1, jnp.where(r < most, excess(r), jnp.inf)),
+            jnp.minimum(guess, (least + most) / 2),
+        )
+        is_root = bracket.crosses & ~idle
+        root = implicit(excess, jnp.where(is_root, bracket.root, least))
+        # Without a root the search stops just short of the upper end, and moves with it.
+        moving = jnp.where(most < jnp.inf, most, 0.0)
+        edge = bracket.low + (moving - jax.lax.stop_gradient(moving))
+        return jnp.where(is_root, root, jnp.where(idle, least, edge)), is_root
+
+    return jnp.vectorize(solve)(level, guess)
 
 
 class Cumulant(Premises):
@@ -89,18 +115,6 @@ class Cumulant(Premises):
             return 1 - self.drift * w_at_zero(self.model, as_float(0.0))[0]
         return jnp.where(self.is_unperturbed, self.load, 1.0)
 
-    def require_light_tail(self, unless: ArrayLike = False) -> None:
-        reason = "the jumps are heavy-tailed, so E exp(r X) is infinite. Use subexponential"
-        self.require((self.tail_rate > 0) | unless, reason)
-
-    def require_root(self, is_root: ArrayLike) -> None:
-        self.require((self.tail_rate < jnp.inf) | is_root, "the surplus never falls")
-        reason = (
-            "there is no adjustment coefficient, since Lundberg's equation has no root below the "
-            "tail rate {:g}. Use de_vylder or ruin_probability"
-        )
-        self.require(is_root, reason, self.tail_rate)
-
     @functools.cached_property
     def decay(self) -> tuple[Scalar, Bool[Array, ""]]:
         """The largest r with k(r) <= 0, and whether that is an adjustment coefficient."""
@@ -109,8 +123,7 @@ class Cumulant(Premises):
     @functools.cached_property
     def adjustment(self) -> Scalar:
         self.require_profit(self.drift)
-        self.require_light_tail()
-        self.require_root(self.decay[1])
+        self.require_root(self.tail_rate, self.decay[1])
         return self.decay[0]
 
     @property
@@ -120,23 +133,5 @@ class Cumulant(Premises):
 
     def saddle(self, speed: Float[Array, "..."]) -> tuple[Float[Array, "..."], Bool[Array, "..."]]:
         """The r in [0, tail rate] that maximises r speed - k(r), and whether k'(r) = speed."""
-        limit, variance = self.tail_rate, self.variance
-
-        def solve(speed: Scalar) -> tuple[Scalar, Bool[Array, ""]]:
-            idle = (speed + self.drift <= 0) | (limit == 0)
-
-            def excess(r: Array) -> Array:
-                return self.slope(r) - speed
-
-            bracket = bracket_root(
-                lambda r: jnp.where(idle, r - 1, jnp.where(r < limit, excess(r), jnp.inf)),
-                jnp.minimum((speed + self.drift) / variance, limit / 2),
-            )
-            is_root = bracket.crosses & ~idle
-            root = implicit(excess, jnp.where(is_root, bracket.root, -1.0))
-            # Without a root the search stops just short of the tail rate, and moves with it.
-            moving = jnp.where(limit < jnp.inf, limit, 0.0)
-            edge = bracket.low + moving - jax.lax.stop_gradient(moving)
-            return jnp.where(is_root, root, jnp.where(idle, 0.0, edge)), is_root
-
-        return jnp.vectorize(solve)(speed)
+        guess = (speed + self.drift) / self.variance
+        return rate_at(self.slope, speed, as_float(0.0), self.tail_rate, guess)

@@ -35,6 +35,10 @@ def subexponential(
     will do, and for large $u$ it tends to $T\bar\nu(u)$ or $\bar\nu(u)/q$. It is often far too low
     at practical capital. Every tail with no exponential moment is taken to be subexponential.
 
+    For ultimate ruin it also takes `SparreAndersen` and `MarkovModulated` models, with long-run
+    rates, and `WithInterest` and `LevelDependent`: $\int_u^\infty \bar\nu/p$ for a premium $p$ that
+    grows without bound.
+
     Example:
         >>> claims = jxr.claims.Lomax(shape=2.0, scale=1.0)
         >>> model = jxr.CramerLundberg(premium=1.5, intensity=1.0, claims=claims)

@@ -107,7 +107,7 @@ def remainder_asymptote(model: AbstractLevyModel, u: ArrayLike, *, horizon: Arra
     """
     losses, time = Cumulant(model), running(horizon)
     losses.require_profit(losses.drift)
-    losses.require_light_tail()
+    losses.require_light_tail(losses.tail_rate)
     trough, is_root = losses.saddle(as_float(0.0))
     reason = "kappa(-r) falls all the way to the tail rate {:g}. Use remainder_bound"
     losses.require(is_root, reason, losses.tail_rate)

@@ -54,9 +54,25 @@ class Premises:
         reason = "the drift is {:g}, so ruin is certain. Raise the premium"
         self.require((jnp.asarray(drift) > 0) | unless, reason, drift)
 
+    def require_light_tail(self, tail_rate: ArrayLike, unless: ArrayLike = False) -> None:
+        reason = "the jumps are heavy-tailed, so E exp(r X) is infinite. Use subexponential"
+        self.require((jnp.asarray(tail_rate) > 0) | unless, reason)
+
+    def require_root(self, tail_rate: Array, is_root: ArrayLike) -> None:
+        self.require_light_tail(tail_rate, unless=is_root)
+        self.require((tail_rate < jnp.inf) | is_root, "the surplus never falls")
+        reason = (
+            "there is no adjustment coefficient, since Lundberg's equation has no root below the "
+            "tail rate {:g}. Use ruin_probability"
+        )
+        self.require(is_root, reason, tail_rate)
+
     def require_heavy_tail(self, tail_rate: ArrayLike) -> None:
         reason = "the jumps are light-tailed, with tail rate {:g}. Use cramer_lundberg"
         self.require(jnp.asarray(tail_rate) == 0, reason, tail_rate)
+
+    def require_undiscounted(self, q: Array) -> None:
+        self.require(q == 0, "for this kind of model q must be 0, got {:g}. Use gerber_shiu", q)
 
     def answer(
         self,

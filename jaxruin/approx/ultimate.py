@@ -67,8 +67,7 @@ def cramer_lundberg(
 
     constant, rate, is_root = jnp.vectorize(asymptote)(q)
     losses.require_profit(losses.drift, unless=q > 0)
-    losses.require_light_tail()
-    losses.require_root(is_root)
+    losses.require_root(losses.tail_rate, is_root)
     value = jnp.where(jnp.isinf(constant), constant, constant * jnp.exp(-rate * inside(u)))
     return losses.answer(u, value, below=below)
 

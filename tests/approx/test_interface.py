@@ -132,7 +132,8 @@ def _check_gradient(total, arguments, rtol=1e-6):
     "name", exhaustive_for(set(EVERY) - {"cramer_lundberg", "subexponential by"}, EVERY)
 )
 def test_gradients_match_finite_differences(name):
-    _check_gradient(_total(name), (model_for(name), 0.1, 40.0 if name != "deficit_limit" else 2.0))
+    model = book(claims.Lomax(2.5, 1.0), 2.5, 1.5) if name in HEAVY else MIXTURE
+    _check_gradient(_total(name), (model, 0.1, 40.0 if name != "deficit_limit" else 2.0))
 
 
 @exhaustive

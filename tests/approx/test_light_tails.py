@@ -145,13 +145,21 @@ def test_asymptotes_in_time_of_a_perturbed_model():
     assert_close(values("segerdahl by", model, [900.0], 2000.0), middle, 0.04)
     share = middle / values("cramer_lundberg", model, [900.0])
     assert_close(values("ruin_time_limit", model, [900.0], 2000.0), share, 0.04)
-    # The remainder's gap falls as 1/T, which three horizons extrapolate away.
-    u, times = [0.5, 3.0], np.array([300.0, 400.0, 600.0])
-    late = [ruin(model, u, horizon=np.inf) - ruin(model, u, horizon=t) for t in times]
-    ratios = [
-        values("remainder_asymptote by", model, u, t) / x for t, x in zip(times, late, strict=True)
-    ]
-    assert_close(np.polyfit(1 / times, ratios, 2)[-1], 1, 0.01)
+
+
+@exhaustive
+def test_remainder_asymptote_with_a_brownian_part():
+    model, *exact = LIGHT["perturbed"]
+    with mp.workdps(30):
+        reference = Reference(*exact)
+        trough, k = reference.trough, reference.k
+        w = mp.invertlaplace(lambda s: 1 / (k(trough - s) - k(trough)), 3, method="dehoog")
+        expected = w * mp.exp(500 * k(trough) - 3 * trough) / trough**2
+        expected /= mp.sqrt(2 * mp.pi * reference.d(trough, 2) * 500**3)
+    assert_close(values("remainder_asymptote by", model, [3.0], 500.0), float(expected), 1e-9)
+    late = np.exp(-2) * stats.invgauss.sf(1000.0, 1.0)
+    found = approx.remainder_asymptote(jxr.BrownianMotion(1.0, 1.0), 1.0, horizon=1000.0)
+    assert_close(found / late, 1 + 3.5 / 1000, 1e-5)
 
 
 @exhaustive
