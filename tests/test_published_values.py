@@ -38,6 +38,7 @@ def deficit(surplus, deficit):
     return deficit
 
 
+@exhaustive
 def test_exit_from_an_interval():
     # II.4c. The claim surplus leaves [-1, 1] downwards, or upwards in a phase of rate 3 or 7.
     above, below = jxr.exit_probability(two_phases(1.0), 1.0, 2.0)
@@ -186,6 +187,7 @@ def test_erlangization(model, u, horizon, stages, extrapolate, printed):
     assert_printed(ruin(model, u, horizon=horizon, method=method), printed)
 
 
+@exhaustive
 def test_penalties():
     assert_printed(at(jxr.gerber_shiu, exponential(2.0, 1.5, 2.1), [2.0], q=0.3), "0.1010954938")
     found = [at(jxr.gerber_shiu, two_phases(2.0), [1.0], q=0.3, penalty=w) for w in (None, deficit)]
@@ -201,6 +203,7 @@ def test_moments_of_the_time_of_ruin():
     assert_printed(found, "0.444303 2.257822")
 
 
+@exhaustive
 def test_barrier():
     # XII.4. With the sign that the book prints, the second would be 0.0898.
     model, barrier = two_phases(2.0), jxr.Barrier(2.0)
@@ -221,6 +224,7 @@ def test_constant_claims():
     assert_close(found, [0.5560997021, 0.1175969796, 0.001867000799], 1e-8)
 
 
+@exhaustive
 def test_a_phase_type_law():
     # IX.1, example 1.6.
     law = claims.PhaseType([0.5, 0.5], [[-1.5, 9 / 14], [3.5, -5.5]])
@@ -243,6 +247,7 @@ def test_renewal_densities_of_two_phases():
     assert_close(density(claims.HyperExponential([0.3, 0.7], [1.0, 4.0])), expected, 1e-9)
 
 
+@exhaustive
 def test_matrix_exponential_laws():
     def from_transform(numerator, denominator):
         """Both are cubic polynomials' coefficients, from the constant up."""

@@ -10,7 +10,7 @@ from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar
 from ..numerics.precision import LOG_ZERO, as_float, by_precision
 from ..numerics.roots import implicit
 from ..numerics.scaled import Scaled
-from ..numerics.table import Table
+from ..numerics.table import Edges, Table
 from ..quantities.bounds import Bounds
 from .cumulant import Cumulant, derivative
 from .jump_integrals import jumps_of, light_mesh
@@ -64,6 +64,15 @@ def remainder_bound(model: AbstractLevyModel, u: ArrayLike, *, horizon: ArrayLik
     rate, tilt = losses.decay[0], losses.saddle(x / time)[0]
     log = jnp.where(tilt < rate, time * jnp.vectorize(losses.k)(tilt) - tilt * x, -rate * x)
     return losses.answer(u, over_time(horizon, jnp.exp(-rate * x), jnp.exp(log), 0.0), below=0.0)
+
+
+def _snapped(edges: Edges, breakpoints: Array) -> Edges:
+    """An edge beside a breakpoint becomes it, so that a value there moves with the breakpoint."""
+    if not breakpoints.size:
+        return edges
+    points, gap = jnp.sort(breakpoints), by_precision(1e-9, 1e-4)
+    nearest = points[jnp.minimum(jnp.searchsorted(points, edges * (1 - gap)), len(points) - 1)]
+    return jnp.where(jnp.abs(nearest - edges) < gap * edges, nearest, edges)
 
 
 def _extreme_ratio(above: Table, below: Table, sign: Scalar, rivals: Array) -> Scalar:
@@ -121,7 +130,8 @@ def two_sided_bounds(model: AbstractLevyModel, u: ArrayLike) -> Answer:
     losses = Cumulant(model)
     parts, rate, jumps = losses.parts, losses.adjustment, jumps_of(losses.exponent)
     # The conditional mean is 1 + R g(x), with g the ratio of these two tables.
-    tail = Table.of(jumps.tail, light_mesh(jumps, rate, by_precision(2.0**16, 2.0**7)))
+    edges = light_mesh(jumps, rate, by_precision(2.0**16, 2.0**7))
+    tail = Table.of(jumps.tail, _snapped(edges, jumps.breakpoints))
     ahead = tail.above(-rate).table
     at_zero = as_float(0.0)
     if parts.law is not None:

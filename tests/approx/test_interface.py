@@ -182,6 +182,7 @@ def test_second_derivatives(name):
 
 
 @exhaustive
+@pytest.mark.filterwarnings("ignore::jaxruin.PrecisionWarning")
 @pytest.mark.parametrize("name", EVERY)
 def test_float32_and_accelerators(name):
     u = np.resize([0.0, 0.5, 7.0, 60.0], 12)

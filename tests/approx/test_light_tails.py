@@ -191,6 +191,7 @@ def _penalty(surplus, deficit):
     return (surplus < 2) * (1 + deficit)
 
 
+@exhaustive
 def test_joint_limit_law_of_surplus_and_deficit():
     model, rate = exponential(2.0, 1.5, 2.1), 0.6
     mass = 2.1 / 0.45 * integrate.quad(lambda x: np.exp(-2 * x) * np.expm1(rate * x), 0, 2)[0]

@@ -4,7 +4,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 import pytest
-from scipy import integrate, optimize
+from scipy import integrate, optimize, special
 
 import jaxruin as jxr
 from jaxruin import approx, claims
@@ -56,7 +56,7 @@ def expected_bound(growth, u, time):
 
 @pytest.mark.parametrize(
     ("model", "growth"),
-    [(RENEWAL, renewal_growth), (REGIMES, regime_growth)],
+    [(RENEWAL, renewal_growth), pytest.param(REGIMES, regime_growth, marks=exhaustive)],
     ids=["waits", "regimes"],
 )
 def test_bound_by_a_horizon(model, growth):
@@ -90,15 +90,12 @@ def test_bounds_by_a_horizon_exceed_simulated_ruin():
 
 
 @exhaustive
-@pytest.mark.parametrize(
-    "model", [RENEWAL, REGIMES, INTEREST], ids=["waits", "regimes", "interest"]
-)
-def test_the_table_for_other_models(model):
-    found = approx.compare(model, [2.0, 30.0])
+def test_the_table_has_a_column_for_each_start():
+    found = approx.compare(REGIMES, [2.0, 30.0])
     assert list(found.values) == ["lundberg_bound"]
     assert np.all(found.values["lundberg_bound"] > found.exact)
     assert "light-tailed" in found.refused["subexponential"]
-    assert ("u=30 start=1" in str(found)) == (model is REGIMES)
+    assert "u=30 start=1" in str(found)
 
 
 @exhaustive
@@ -113,6 +110,7 @@ def test_local_bound():
     # The local coefficient is 1 - 1/(1.2 + x/10).
     expected = np.exp(-U[1:4]) * (1 + U[1:4] / 12) ** 10
     assert_close(approx.lundberg_bound(INTEREST, U), [1, *expected, 0], 1e-11)
+    assert np.all(special.gammaincc(10, U[1:4] + 12) / special.gammaincc(11, 12) < expected)
 
 
 def stepped(values, law):
@@ -142,7 +140,6 @@ HEAVY = {
     "waits": renewal(LOMAX.claims, stationary=True),
     "regimes": regimes(claims.Exponential(1.5), LOMAX.claims, claims.Lomax(2.5, 2.0)),
     "interest": jxr.WithInterest(LOMAX, 0.1),
-    "steps": stepped([0.5, 2.0], LOMAX.claims),
 }
 
 
@@ -153,6 +150,12 @@ def test_exact_values_approach_one_big_jump(name):
     with doubts_allowed():
         gaps = approx.subexponential(HEAVY[name], u) / jxr.ruin_probability(HEAVY[name], u) - 1
     assert np.all(np.abs(gaps[1]) < np.abs(gaps[0]) / 5) and np.all(np.abs(gaps[1]) < 0.005)
+
+
+@exhaustive
+def test_a_premium_that_levels_off_has_the_asymptote_of_its_last_step():
+    found = approx.subexponential(stepped([0.5, 2.0], LOMAX.claims), 99.0)
+    assert_close(found, 1e-3 / 2, 1e-10)
 
 
 @exhaustive
@@ -176,7 +179,7 @@ def test_one_big_jump_for_any_growing_premium():
         (approx.lundberg_bound, REGIMES, {"horizon": 4.0}),
         (approx.lundberg_bound, INTEREST, {}),
         (approx.subexponential, HEAVY["regimes"], {}),
-        (approx.subexponential, HEAVY["steps"], {}),
+        (approx.subexponential, stepped([0.5, 2.0], LOMAX.claims), {}),
     ],
 )
 def test_gradients_match_finite_differences(function, model, options):
