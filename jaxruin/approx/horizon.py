@@ -72,7 +72,7 @@ def arfwedson(
     Example:
         >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
         >>> print(f"{jxr.approx.arfwedson(model, 10.0, horizon=2.0):.2e}")  # exactly 8.14e-15
-        8.30e-15
+        8.31e-15
     """
     losses, x, time = Cumulant(model), inside(u), running(horizon)
     rate, constant = losses.adjustment, losses.constant

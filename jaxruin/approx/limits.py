@@ -41,7 +41,7 @@ def ruin_time_limit(model: AbstractLevyModel, u: ArrayLike, time: ArrayLike) -> 
     Example:
         >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
         >>> print(f"{jxr.approx.ruin_time_limit(model, 50.0, 120.0):.6f}")  # one deviation late
-        0.921350
+        0.841345
     """
     losses, (x, time) = Cumulant(model), jnp.broadcast_arrays(inside(u), as_float(time))
     heavy, rate = _regime(losses)

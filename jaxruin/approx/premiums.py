@@ -28,9 +28,10 @@ class Income:
         self.at, self.floor = jnp.vectorize(flow.income), flow.floor
         octaves = np.arange(*by_precision((-24, 100), (-12, 40)), 0.25)
         grid = jax.lax.stop_gradient(flow.money) * as_float(2.0**octaves)
-        self.breaks = flow.breaks
-        if flow.breaks is None:
-            self.breaks = crossings(switches_of(flow.income), jnp.append(0.0, grid))
+        breaks = flow.breaks
+        if breaks is None:
+            breaks = crossings(switches_of(flow.income), jnp.append(0.0, grid))
+        self.breaks: Float[Array, " _"] = breaks
         sides = jnp.outer(self.breaks, as_float([1 - 1e-6, 1 + 1e-6]))
         heights = jnp.sort(jnp.append(grid, jnp.clip(sides, grid[0], grid[-1])))
         self.samples = jax.lax.stop_gradient(self.at(heights))
