@@ -145,6 +145,10 @@ class AbstractDynamics(eqx.Module):
         """`warp` for the wait. Add to `knots` the spans at which the rates jump."""
         return warp(wait, knots)
 
+    def anchors(self, state: Any, time: Array, surplus: Array, atom: Array) -> list[Array]:
+        """Further knots, as surpluses, for the wait before a claim that is an `atom`."""
+        return []
+
     def log_likelihood(
         self, state: Any, time: Array, span: Array, kind: Int[Array, " lanes"], arrives: Array
     ) -> Array:

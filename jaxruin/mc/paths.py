@@ -179,7 +179,9 @@ class Paths:
                 atoms.append(
                     jnp.where(is_atom & (sign * event.size != 0), sign * position, jnp.inf)
                 )
-            critical = [pick(event.kind, atoms) + edge for edge in self.edges]
+            atom = pick(event.kind, atoms)
+            critical = self.dynamics.anchors(path.state, path.time, path.surplus, atom)
+            critical += [atom + edge for edge in self.edges]
         leg = Leg(
             *(self.dynamics, self.rule, path.state, path.rule_memory, path.time, path.surplus),
             *(self.horizon - path.time, event.wait, self.q, self.resolution, noise, critical),

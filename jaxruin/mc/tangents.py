@@ -56,11 +56,13 @@ def least(first: Array, *others: ArrayLike) -> Array:
     return first
 
 
-def warp(value: Array, knots: Sequence[ArrayLike], reach: ArrayLike = jnp.inf) -> tuple[Array, Array]:
+def warp(
+    value: Array, knots: Sequence[ArrayLike], reach: float = jnp.inf, lead: ArrayLike | None = None
+) -> tuple[Array, Array]:
     """`value`, made to move with the nearest knots, and the score that the stretching costs.
 
-    A knot's pull fades linearly to nothing at the next knot, or after `reach`. Of tied knots the
-    last counts; infinite and NaN ones are ignored.
+    A knot's pull fades linearly to nothing at the next knot, or after `reach`; on values below it,
+    after `lead` too. Of tied knots the last counts; infinite and NaN ones are ignored.
     """
     value = jax.lax.stop_gradient(value)
     low, high = jnp.full_like(value, -jnp.inf), jnp.full_like(value, jnp.inf)
@@ -70,6 +72,7 @@ def warp(value: Array, knots: Sequence[ArrayLike], reach: ArrayLike = jnp.inf) -
     width = jnp.minimum(jax.lax.stop_gradient(high - low), reach)
     shift = stretch = jnp.zeros_like(value)
     for knot, side in ((low, -1.0), (high, 1.0)):
+        width = jnp.minimum(width, lead) if side > 0 and lead is not None else width
         distance = jax.lax.stop_gradient(side * (knot - value))
         pull = jnp.where(distance < width, moving(knot), 0.0)
         shift += pull * jnp.where(distance < width, 1 - distance / width, 0.0)

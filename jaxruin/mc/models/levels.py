@@ -31,8 +31,14 @@ class AbstractFlow(AbstractDynamics):
     def follow(
         self, state: Any, time: Array, wait: Array, knots: list[ArrayLike]
     ) -> tuple[Array, Array]:
-        # From a slow level a knot moves wildly, and must not drag the waits far from it.
-        return warp(wait, knots, reach=frozen(2 / sum(self.rates(state, time), as_float(0.0))))
+        # From a slow level a knot moves wildly, and must not drag the waits long before it.
+        return warp(wait, knots, lead=frozen(2 / sum(self.rates(state, time), as_float(0.0))))
+
+    def anchors(self, state: Any, time: Array, surplus: Array, atom: Array) -> list[Array]:
+        # Nearby paths drift apart, and with atoms nothing else would bring them together again.
+        # Their derivatives would grow until no sample could show their mean.
+        rise = self.speed(state, surplus) / sum(self.rates(state, time), as_float(0.0))
+        return [frozen(surplus + jnp.maximum(rise, atom / 2))]
 
     def income(self, state: Any, surplus: Array, span: Array, kept: Array) -> Array:
         rise = self.advance(state, surplus, kept * span, 0.0) - surplus
