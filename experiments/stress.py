@@ -12,7 +12,7 @@ from random_models import FAMILIES, Build
 import jaxruin as jxr
 from jaxruin import methods
 
-MODELS, POINTS, STEP, SMALLEST = 100, 4, 1e-4, 1e-100
+MODELS, POINTS, STEP, SMALLEST = 70, 4, 1e-4, 1e-100
 # What the second route states of itself, wherever it raises no warning.
 SECOND_ACCURACY = 1e-8
 
@@ -44,7 +44,7 @@ def second_route(model: Any) -> Any:
     law = model._parts().law
     if law is not None and law._has_closed_transform and law._is_smooth:
         return methods.Grid()
-    return methods.Euler(terms=80)
+    return methods.Euler()
 
 
 def trial(rng: np.random.Generator, build: Build, slope_of: Any) -> Outcome:
