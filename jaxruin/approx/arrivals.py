@@ -79,7 +79,8 @@ def _tail_rate(model: MarkovModulated) -> Scalar:
 @implements(lundberg_bound, MarkovModulated)
 def _regime_bound(model: MarkovModulated, u: Array, horizon: Array | None) -> Answer:
     def square(_: int, power: Array) -> Array:
-        power /= jax.lax.stop_gradient(jnp.max(power))
+        # The divisor keeps its derivative, or that of the scale would double each time.
+        power /= jnp.sum(power)
         return product(power, power)
 
     def growth(r: Scalar) -> tuple[Scalar, Float[Array, " n"]]:
