@@ -51,7 +51,9 @@ def adaptive_table(
 
         nodes = panels_between(new_left, new_right, order).nodes
         points = jnp.where(nodes > edges[0], nodes, first).ravel()
-        values, extra = jax.lax.cond(splitting | (count < _GIVEN_ROUNDS), function, skip, points)
+        # Only the function is recomputed for a gradient: a second fit may round to other slopes.
+        wanted = splitting | (count < _GIVEN_ROUNDS)
+        values, extra = jax.lax.cond(wanted, jax.checkpoint(function), skip, points)
         pieces = Pieces.through(Scaled(*(part.reshape(nodes.shape) for part in values)))
         weight = (new_right - new_left) / jnp.maximum(new_right, scale)
         fresh = (new_left, new_right, jnp.nan_to_num(jax.lax.stop_gradient(pieces.error * weight)))
@@ -63,9 +65,7 @@ def adaptive_table(
 
     unknown = jnp.zeros(rounds * block)
     start = (padded[:-1], padded[1:], unknown, unknown + LOG_ZERO)
-    (left, right, _, _), (pieces, extras) = jax.lax.scan(
-        jax.checkpoint(step), start, jnp.arange(rounds)
-    )
+    (left, right, _, _), (pieces, extras) = jax.lax.scan(step, start, jnp.arange(rounds))
     ranking = jnp.lexsort(jax.lax.stop_gradient((right, left)))
     pieces = Pieces(*(part.reshape(-1, *part.shape[2:])[ranking] for part in pieces))
     return Table(jnp.append(left[ranking], edges[-1]), pieces), jnp.sum(extras)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 import numpy as np
 from scipy.special import beta
 
+from jaxruin.numerics.adaptive import adaptive_table
 from jaxruin.numerics.scaled import Scaled
 from jaxruin.numerics.switches import crossings, switches_of
 from jaxruin.numerics.table import Table, convolve
@@ -50,3 +51,16 @@ def test_every_comparison_is_found_with_its_derivative():
     found, slopes = jax.jit(lambda c: jax.jvp(roots, (c,), (1.0,)))(1.3)
     assert_close(np.unique(found), [1.299, 1.3, 1.301, 2, 3, 7, 9], 1e-14)
     assert_close(slopes, found < 1.5, 1e-12)
+
+
+def test_an_adaptive_table_has_the_right_gradient_where_its_fit_is_a_tie():
+    def log_integral(size):
+        def function(z):
+            log = jnp.log(size) + jnp.logaddexp(-0.4 * z, -1.5 * z)
+            level = jax.lax.stop_gradient(log)
+            return Scaled(1.3 * jnp.exp(log - level), level, 0 * z), 0.0
+
+        edges = jnp.append(0, np.geomspace(1e-6, 2000, 150))
+        return adaptive_table(function, edges, jnp.asarray(1.0))[0].tilted(0.17).integral.log
+
+    assert_close(jax.jit(jax.grad(log_integral))(1.0), 1.0, 1e-12)
