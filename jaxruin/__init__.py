@@ -53,7 +53,11 @@ from .quantities.exit import exit_probability, running_extremes
 from .quantities.ladder import ladder_decomposition, ruin_by_cause
 from .quantities.penalty import creeping_probability, gerber_shiu
 from .quantities.records import record_penalty
-from .quantities.recovery import parisian_ruin_probability, red_period_transform
+from .quantities.recovery import (
+    parisian_ruin_probability,
+    red_period_transform,
+    worst_deficit_survival,
+)
 from .quantities.resolvent import joint_density, resolvent_density
 from .quantities.ruin import log_ruin_probability, ruin_probability
 from .quantities.ruin_time import ruin_time_density, ruin_time_moment
@@ -149,4 +153,5 @@ __all__ = [
     "scale_z",
     "sensitivities",
     "uncertainty",
+    "worst_deficit_survival",
 ]

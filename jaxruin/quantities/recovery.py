@@ -1,4 +1,4 @@
-"""Spells below zero: how long the first one lasts, and ruin only if one lasts too long."""
+"""Spells below zero: how long and how deep the first one is, and ruin only if one is too long."""
 
 from typing import Literal
 
@@ -13,13 +13,13 @@ from ..numerics.batching import broadcast_map, in_batches
 from ..numerics.clock import bromwich
 from ..numerics.entry import Graded, verb
 from ..numerics.matrix import product
-from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar
+from ..numerics.parameters import FINITE, NONNEGATIVE, NUMBER, Scalar
 from ..numerics.precision import as_complex, as_float, by_precision, epsilon
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table
 from ..scale.functions import as_probability
 from ..scale.methods import Method, route_for_tables
-from ..scale.potential import Potential, one
+from ..scale.potential import Potential, Scales, one
 from ..scale.route import Points, grade
 from ..scale.timed import CappedExponent, Climb
 from .payoffs import MakePayoff, penalised, worth
@@ -143,3 +143,40 @@ def parisian_ruin_probability(
         return grade(found, by_precision(1e-6, 1e-3))
 
     return broadcast_map(graded, as_float(u), as_float(grace), batch=1)
+
+
+@verb(u=FINITE, depth=NONNEGATIVE)
+@by_model
+def worst_deficit_survival(
+    model: AbstractLevyModel, u: ArrayLike, depth: ArrayLike, *, method: Method = None
+) -> Graded:
+    r"""The probability of ruin with a deficit that exceeds `depth` before the surplus recovers.
+
+    At the depth $z$ it is $\psi(u) - \big(W(u + z) - e^{\Phi z} W(u)\big)/W(z)$, which for a
+    positive drift equals $\big(\psi(u + z) - \psi(u)\psi(z)\big)/\big(1 - \psi(z)\big)$.
+
+    Example:
+        >>> claims = jxr.claims.Exponential(rate=1.0)
+        >>> model = jxr.CramerLundberg(premium=1.25, intensity=1.0, claims=claims)
+        >>> print(f"{jxr.worst_deficit_survival(model, 0.0, 5.0):.8f}")  # 0.16/(e - 0.8)
+        0.08340797
+    """
+    scales = Scales(route_for_tables("worst_deficit_survival", model, method), as_float(0.0))
+
+    def graded(u: Points, depth: Points) -> Graded:
+        # A path of unbounded variation dips below zero at once, where the formula is 0/0.
+        sure = scales.ruined_at_once(depth)
+        z = jnp.where(sure, 1.0, depth)
+        x, count = jnp.concatenate([u, z, u + z]), len(u)
+        parts = [slice(k * count, (k + 1) * count) for k in range(3)]
+        ruin, w = scales.ruin(x), scales.w(x)
+        (here, from_z, further), (w_here, w_z, w_further) = (
+            [found.pick(part) for part in parts] for found in (ruin, w)
+        )
+        profitable = scales.exponent.drift > 0
+        safe = w_z.times(jnp.where(profitable, scales.exponent.drift, 1.0))
+        gaining = further.minus(here.product(from_z)).over(safe)
+        losing = here.minus(w_further.minus(w_here.times(exponent=scales.phi * z)).over(w_z))
+        return scales.grade(as_probability(losing.where(profitable, gaining).where(sure, here)))
+
+    return broadcast_map(graded, (as_float(u), as_float(depth)))

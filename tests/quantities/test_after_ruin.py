@@ -1,14 +1,16 @@
 """Injections, record minima, the red period and Parisian ruin."""
 
+import jax
 import numpy as np
 import pytest
+from scipy.integrate import quad
 from scipy.special import ndtr
 
 import jaxruin as jxr
 from jaxruin import claims, levy
 from tests import simulation
 from tests.simulation import assert_agrees
-from tests.support import assert_close, book, exhaustive_for
+from tests.support import assert_close, book, exhaustive_for, finite_differences, flat
 from tests.textbook import BOOK, MODEL, Textbook, integral
 
 # Its values come from boundary-value problems solved in 120 digits.
@@ -108,3 +110,28 @@ def test_parisian_ruin_against_simulation(law, grace):
     for u, result in zip([1.0, -0.5], found, strict=False):
         assert_agrees(result, simulation.parisian(BOOK, u, grace, horizon=600.0, paths=10_000))
     assert found[2] == 0
+
+
+@pytest.mark.parametrize("premium", [1.25, 0.8])
+def test_worst_deficit_of_exponential_claims(premium):
+    # The deficit is exponential, and from it the surplus must climb to zero before falling to -z.
+    def expected(premium, u, z):
+        rate = 1 - 1 / premium
+        ruin = np.exp(-rate * u) / premium if premium > 1 else 1.0
+
+        def climbs(deficit):
+            return (premium - np.exp(-rate * (z - deficit))) / (premium - np.exp(-rate * z))
+
+        if u < 0:
+            return 1 - climbs(-u) * (-u <= z)
+        return ruin * (1 - quad(lambda deficit: np.exp(-deficit) * climbs(deficit), 0, z)[0])
+
+    model = book(claims.Exponential(1.0), premium)
+    u, z = np.array([[0.0, 3.0, 3.0, 20.0, -1.0, -1.0], [5.0, 0.0, 2.0, 9.0, 2.0, 0.5]])
+    found = jxr.worst_deficit_survival(model, u, z)
+    assert_close(found, [expected(premium, *pair) for pair in zip(u, z, strict=True)], 1e-9)
+
+    def total(model):
+        return jxr.worst_deficit_survival(model, u, z).sum()
+
+    assert_close(flat(jax.grad(total)(model)), flat(finite_differences(total, model)), 1e-7)
