@@ -97,8 +97,7 @@ def test_excess_of_loss():
     assert_close(np.expm1((rate - 1) * kept[-1]) / (rate - 1), 1.5 - 1.7 * np.exp(-kept[-1]), 1e-6)
 
     def retained(x, size):
-        limit = kept[np.searchsorted(LEVELS, x, side="right") - 1]
-        return np.minimum(size, limit)
+        return np.minimum(size, np.interp(x, LEVELS, np.minimum(kept, 1e9)))
 
     rng, levels = np.random.default_rng(2), np.arange(0, 6.0001, 0.001)
     income = 1.5 - 1.7 * np.exp(-retained(levels, np.inf))

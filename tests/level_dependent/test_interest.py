@@ -15,7 +15,6 @@ from tests.support import (
     assert_close,
     at,
     book,
-    exhaustive_for,
     finite_differences,
     flat,
 )
@@ -211,6 +210,7 @@ def test_a_constant_tax_raises_survival_to_a_power():
     assert ruin(MODEL, [2.0], strategy=jxr.Tax(1.0)) == 1
 
 
+@pytest.mark.exhaustive
 def test_a_tax_rate_that_steps_at_a_level_of_the_untaxed_maximum():
     u = np.array([1.0, 4.5, 12.0])
     step = u + 0.9 * np.maximum(5 - u, 0)
@@ -220,6 +220,7 @@ def test_a_tax_rate_that_steps_at_a_level_of_the_untaxed_maximum():
     assert_close(found, expected, 1e-10)
 
 
+@pytest.mark.exhaustive
 def test_the_logarithm_goes_on_after_underflow():
     u = [0.0, 2.0, 700.0]
     found = at(jxr.log_ruin_probability, MODEL, [*u, -1.0, np.inf])
@@ -276,7 +277,8 @@ SLOPES = {
 }
 
 
-@pytest.mark.parametrize("name", exhaustive_for(SLOPES, SLOPES))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", SLOPES)
 def test_gradients_match_finite_differences(name):
     def value(arguments):
         return jxr.ruin_probability(arguments[0], arguments[2], strategy=arguments[1])

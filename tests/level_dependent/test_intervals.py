@@ -67,6 +67,7 @@ def test_discounted_ruin_under_a_barrier():
 @pytest.mark.exhaustive
 def test_below_zero_with_a_debit_rate():
     model, u = jxr.WithInterest(BOOK, 0.1, debit_rate=0.1), np.array([-10.0, -2.0, 0.0, 3.0])
+    assert_close(jxr.gerber_shiu(model, np.full(4, -1.1 / 0.1), q=0.07), 1.2 / 1.27, 1e-14)
     w, ruin = kummer(1.1, 1.2, 1.3, 0.1, 0.07, absolute=True)
     assert_close(jxr.gerber_shiu(model, u, q=0.07), each(ruin, u), 1e-9)
     expected = each(lambda x: w(x) / mp.diff(w, 6), u)

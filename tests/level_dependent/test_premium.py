@@ -43,6 +43,7 @@ def test_ruin_is_certain_if_the_last_step_does_not_cover_the_claims(last):
     assert ruin([2, 1e6], [1.6, 2.0, last], [0.0, 1e7]).tolist() == [1, 1]
 
 
+@pytest.mark.exhaustive
 def test_a_dip_too_far_to_reach_is_not_overlooked():
     with pytest.warns(jxr.AccuracyWarning):
         assert np.isnan(ruin([1e5, 1e7], [2.0, 0.5, 1.5], [1.0]))
@@ -57,6 +58,7 @@ def test_two_steps_with_hyperexponential_claims():
         assert_close(found, expected, 1e-11)
 
 
+@pytest.mark.exhaustive
 def test_a_jump_is_found_and_moves_with_what_the_function_closes_over():
     def value(p):
         return jxr.ruin_probability(under(lambda x: jnp.where(x < p[0], p[1], p[2])), 3.0)

@@ -36,6 +36,12 @@ def _skip_below(problem: Problem, u: Points, q: Scalar | None = None) -> Scalar:
     return as_float(0.0) if q is None else with_slope(q, jnp.where(skipped, -jnp.inf, 0.0))
 
 
+def _from_bottom(problem: Problem, u: Points, q: Scalar) -> Points:
+    """Discounted ruin from below the solution. With no income there, it waits for one claim."""
+    rate = problem.flow.intensity + q
+    return jnp.where(u < problem.flow.floor, 1.0, 1 - q / jnp.where(rate > 0, rate, 1.0))
+
+
 @implements(exit_probability, AbstractFlowModel)
 def _exit(model: AbstractFlowModel, u: Array, level: Array, q: Array, method: Method) -> Graded:
     shared = problem_of("exit_probability", model, method)
@@ -56,7 +62,9 @@ def _exit(model: AbstractFlowModel, u: Array, level: Array, q: Array, method: Me
         # Next to the level ruin first is a small difference, so it is judged by its terms.
         doubtful = above.doubtful | problem.grade(ruin.pick(here), ~inside, 0.0).doubtful
         value = as_probability(below).value + untimed + 0 * above.value
-        values = Exit(above.value, jnp.where(inside, value, as_float(u < level)))
+        values = Exit(
+            above.value, jnp.where(inside, value, (u < level) * _from_bottom(problem, u, q))
+        )
         return Graded(values, Exit(above.error, below.absolute_error * inside), doubtful)
 
     return broadcast_map(graded, (u, level), q, batch=1)
@@ -89,7 +97,7 @@ def _discounted_ruin(
             held = solution.slope(barrier, 1).over(solution.slope(barrier))
             found = solution.up_to_end(place).plus(held.product(solution.w(place)))
         exact = (x < 0) | (x == jnp.inf)
-        limit = (x < 0) | (problem.certain & (q == 0))
+        limit = jnp.where(x < 0, _from_bottom(problem, u, q), problem.certain & (q == 0))
         value, error, doubtful = problem.grade(as_probability(found), exact, limit)
         doubtful |= problem.restless & ~exact & (strategy is None)
         return Graded(value + untimed * ~exact, error, doubtful)

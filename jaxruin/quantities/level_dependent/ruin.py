@@ -101,14 +101,14 @@ def _capital(model: AbstractFlowModel, probability: Array, method: Method) -> Gr
             x = problem.level(u)
             return solution.ruin(within(x)).where(x < 0, Scaled.exact(as_float(1.0)))
 
-        bare = jax.lax.stop_gradient(as_probability(ruin(jnp.zeros(1))).value)
-        needed = probability < jnp.where(problem.certain, 1.0, bare)
+        bare = jax.lax.stop_gradient(as_probability(ruin(jnp.zeros(1))))
+        needed = jnp.log(probability) < jnp.where(problem.certain, 0.0, bare.log)
         solvable = needed & (probability > 0) & ~problem.certain
         guess, otherwise = problem.unit + 0 * probability, jnp.where(needed, jnp.inf, 0.0)
         found = solve_for_target(
             ruin, probability, guess, solvable, otherwise, problem.rule.accuracy
         )
-        lost = ~problem.certain & ~(solution.ruin(jnp.zeros(1)).relative_error < 0.1)
+        lost = ~problem.certain & ~(bare.absolute_error <= jnp.maximum(bare.value, least) / 10)
         value = found.value * jnp.where(lost, jnp.nan, 1.0)
         return _doubted(Graded(value, found.error, found.doubtful | lost), problem, problem.certain)
 

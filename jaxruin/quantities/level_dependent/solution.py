@@ -110,7 +110,7 @@ class Solution:
         rest = rest.widened(rest.error * jnp.minimum(fall + span, 1 / epsilon()))
         if self.swept:
             rest = unknown_unless(place.inside, rest.product(w))
-        return rest.plus(self.up_to_end(place))
+        return rest.where(place.inside, rest.plus(self.up_to_end(place)))
 
     def ruin(self, x: Points) -> Scaled:
         place = self.place(x)
