@@ -1,7 +1,7 @@
 """Periodic solutions of y' + rate y = force, by the upwind Galerkin method on panels.
 
 Each panel holds a polynomial, as values at Gauss nodes, and takes its inflow from the panel after
-it. The method damps what it cannot resolve, so it is stable for any rate with no positive real part.
+it. The method damps what it cannot resolve, so it is stable for any rate with Re rate <= 0.
 """
 
 import functools
@@ -10,9 +10,11 @@ from typing import NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Complex, Float, Int
+from jax.custom_batching import custom_vmap
+from jaxtyping import Array, Complex, Float, Inexact, Int
 from numpy.polynomial import legendre
 
+from ...numerics.batching import in_batches
 from ...numerics.matrix import product
 from ...numerics.precision import as_float
 from ...numerics.series import basis, legendre_at
@@ -57,6 +59,34 @@ def _scheme(order: int) -> tuple[np.ndarray, ...]:
     )
 
 
+@custom_vmap
+def _few_at_a_time(matrices: Array) -> Array:
+    """Inverses, in batches so small that the CPU's solver does not wait for other threads.
+
+    `solve_many` avoids that wait too, but at this size of matrix it is many times slower.
+    """
+
+    def on_cpu(matrices: Array) -> Array:
+        flat = matrices.reshape(-1, ORDER, ORDER)
+        return in_batches(jnp.linalg.inv, 16, flat).reshape(matrices.shape)
+
+    return jax.lax.platform_dependent(matrices, cpu=on_cpu, default=jnp.linalg.inv)
+
+
+_few_at_a_time.def_vmap(lambda size, batched, matrices: (_few_at_a_time(matrices), True))
+
+
+@jax.custom_jvp
+def _inverse(matrices: Array) -> Array:
+    return _few_at_a_time(matrices)
+
+
+@_inverse.defjvp
+def _inverse_jvp(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    inverse = _inverse(*primals)
+    return inverse, -product(inverse, product(*tangents, inverse))
+
+
 class Cycle(NamedTuple):
     """The period, from 0 to 1, in panels."""
 
@@ -87,12 +117,15 @@ class Cycle(NamedTuple):
         later = jnp.cumsum(totals[::-1], axis=0)[::-1] - totals
         return later + self.widths * product(values, self.scheme.to_end.T)
 
-    def solver(self, rate: Complex[Array, "panels order"]) -> "Solver":
+    def solver(
+        self, rate: Complex[Array, "panels order"], forces: Inexact[Array, "panels order forces"]
+    ) -> "Solver":
+        """For any force that on each panel is a combination of these."""
         scheme, count = self.scheme, len(rate)
         steps = self.widths * rate
-        inverse = jnp.linalg.inv(jnp.eye(ORDER) - scheme.to_end * steps[:, None, :])
+        inverse = _inverse(jnp.eye(ORDER) - scheme.to_end * steps[:, None, :])
         carried = jnp.sum(inverse, axis=-1)
-        forced = -self.widths[..., None] * product(inverse, scheme.to_end)
+        forced = -self.widths[..., None] * product(inverse, product(scheme.to_end, forces))
         at_start = scheme.at(as_float(0.0))
         kept = jnp.sum(carried * at_start, axis=-1)
         # 1 - kept, by the balance over the panel where subtracting would lose its digits.
@@ -113,11 +146,11 @@ class Solver(NamedTuple):
     """y = carried inflow + forced @ force in each panel. Inflows are links @ outflows."""
 
     carried: Complex[Array, "*batch panels order"]
-    forced: Complex[Array, "*batch panels order order"]
-    outflow: Complex[Array, "*batch panels order"]
+    forced: Complex[Array, "*batch panels order forces"]
+    outflow: Complex[Array, "*batch panels forces"]
     links: Complex[Array, "*batch panels panels"]
 
-    def __call__(self, force: Complex[Array, "*batch panels order"]) -> Array:
+    def __call__(self, force: Inexact[Array, "*batch panels forces"]) -> Array:
         inflow = jnp.sum(self.links * jnp.sum(self.outflow * force, -1)[..., None, :], axis=-1)
         return self.carried * inflow[..., None] + jnp.sum(self.forced * force[..., None, :], -1)
 

@@ -2,7 +2,7 @@
 
 The imaginary axis gives absolute accuracy. A line next to minus the adjustment coefficient, with
 Lundberg's seasonal factor divided out, gives relative accuracy in a light tail. Everything is done
-twice, at different orders, and the difference is the error estimate.
+twice, at different orders, and the difference is the error estimate that picks the line.
 """
 
 from typing import NamedTuple
@@ -21,19 +21,21 @@ from ...numerics.precision import as_float, by_precision, epsilon
 from ...numerics.quadrature import fourier_integral
 from ...numerics.scaled import Scaled
 from ...numerics.series import last_terms
+from ...numerics.special import capped_exp
 from ...scale.exponent import Exponent
 from ...scale.functions import as_probability, grade_log
 from ...scale.methods import Method
 from ...scale.route import Points, grade
+from ..capital import required_capital, solve_for_target
 from ..ruin import log_ruin_probability, ruin_probability
 from .average import Average, panel_count
 from .cycle import ORDER, Cycle, Nodal, Scheme
-from .mesh import PANELS, season_edges
+from .mesh import PANELS, lead, season_edges
 from .spectrum import (
     FREQUENCY_ORDER,
     Book,
     Frequencies,
-    example_laws,
+    has_kinks,
     ruin_without_capital,
     transform_of_ruin,
 )
@@ -69,7 +71,7 @@ def _lines(
         at_zero = jax.lax.cond(
             first, lambda: ruin_without_capital(book, frequencies, tails[1:], cost), lambda: at_zero
         )
-        h = jnp.exp(log_h)
+        h = capped_exp(log_h)
         found = transform_of_ruin(book, 1j * nodes - tilt, tails[1:], cost, at_zero, swing, h)
         found = at_starts(found).T
         below = jnp.sum(found * frequencies.weights()[1], axis=1).real
@@ -107,10 +109,10 @@ def _invert(frequencies: Frequencies, spectrum: Array, x: Scalar) -> tuple[Scala
 
 
 def _at_points(
-    book: Book, frequencies: Frequencies, seasons: Array, tilts: Array, x: Points
+    book: Book, frequencies: Frequencies, seasons: Array, tilts: Array, solved: tuple, x: Points
 ) -> Scaled:
-    """Ruin at 0 <= x < inf, for each starting season."""
-    at_zero, lines = _lines(book, frequencies, seasons, tilts)
+    """Ruin at 0 <= x < inf by line and starting season, from what `_lines` has `solved`."""
+    at_zero, lines = solved
     # Very near zero a series takes over, with slopes from points a little further out.
     near, apart = by_precision((1e-7, 1e-4), (1e-3, 2e-2))
     near, apart = near * frequencies.money, apart * frequencies.money
@@ -118,65 +120,66 @@ def _at_points(
     probes = jnp.hstack([near * as_float([1, 2]), apart * as_float([1, 2, 3])])
     points = jnp.append(jnp.where(close, near, x), probes)
 
-    def at(x: Scalar) -> tuple[Scaled, Array, Array]:
-        tilted = (tilts[1] * x - lines.log_h[1] > 3).astype(int)
-        line = jax.tree.map(lambda both: both[tilted, np.arange(len(seasons))], lines)
-        value, error = jax.vmap(lambda spectrum: _invert(frequencies, spectrum, x))(line.spectrum)
-        found = Scaled(value + line.constant, line.log_h - tilts[tilted] * x, error)
-        return found, line.kinks, line.log_h
+    def at(x: Scalar) -> Scaled:
+        invert = jax.vmap(jax.vmap(lambda spectrum: _invert(frequencies, spectrum, x)))
+        value, error = invert(lines.spectrum)
+        return Scaled(value + lines.constant, lines.log_h - tilts[:, None] * x, error)
 
-    found, kinks, log_h = in_batches(at, max(1, 256 // len(seasons)), points)
+    found = in_batches(at, max(1, 128 // len(seasons)), points)
     if book.has_kinks:
         rates = book.claimed(lambda law: law.stop_loss(points), book.cycle.locate(seasons)[0])
-        term = jnp.sum(kinks * rates, axis=-1)
-        found = found.plus(Scaled.exact(term, jnp.where(term == 0, found.exponent, log_h)))
-    values = found.pick(np.s_[-len(probes) :]).value
+        term = jnp.sum(lines.kinks * rates[:, None], axis=-1)
+        found = found.plus(Scaled.exact(term, jnp.where(term == 0, found.exponent, lines.log_h)))
+    probed = found.pick(np.s_[-len(probes) :, 0])
+    values = probed.value
     bend = (values[2] - 2 * values[3] + values[4]) / apart / apart
     slope = (values[1] - values[0]) / near - 1.5 * near * bend
-    step = jnp.where(close, x, 0.0)[:, None]
-    series = Scaled.exact(at_zero + step * (slope + step * bend / 2)).widened(found.error[-5])
-    return found.pick(np.s_[: -len(probes)]).where(close[:, None], series)
+    step = jnp.where(close, x, 0.0)[:, None, None]
+    series = Scaled.exact(at_zero + step * (slope + step * bend / 2)).widened(probed.error[0])
+    return found.pick(np.s_[: -len(probes)]).where(close[:, None, None], series)
 
 
 class _Ruin:
     """Ruin on the whole line, with the starting seasons on a last axis."""
 
     def __init__(self, owner: str, model: Periodic, method: Method) -> None:
-        self.model, count = model, panel_count(owner, model, method)
+        self.model, self.money, count = model, model._money, panel_count(owner, model, method)
         self.edges = season_edges(model, count)
-        self.exponent = Exponent(Average(model, self.edges))
-        has_kinks = not all(law._is_smooth for law in example_laws(model))
-        self.accuracy = by_precision(1e-4 if has_kinks else 1e-6, 1e-3)
-        self.frequency_panels = 4 * -(-(64 if has_kinks else 16) * count // PANELS)
+        # Jumps are moved by a sliver, and with them the rate of decay.
+        self.shift = lead(2 * len(model._kinds)) if len(self.edges) > count + 1 else 0.0
+        exponent = Exponent(Average(model, self.edges))
+        self.certain = exponent.drift <= 0
+        self.rate, self.is_root = exponent.decay_rate(exponent.undiscounted())
+        short = by_precision(255 / 256, 31 / 32)
+        self.tilts = jax.lax.stop_gradient(self.rate) * as_float([0.0, short])
+        self.accuracy = by_precision(1e-4 if has_kinks(model) else 1e-6, 1e-3)
 
-    def __call__(self, u: Points, rate: Scalar) -> Scaled:
-        """`rate` is that at which ruin fades with the capital."""
-        model, certain, count = self.model, self.exponent.drift <= 0, self.frequency_panels
-        tilts = jax.lax.stop_gradient(rate) * as_float([0.0, by_precision(255 / 256, 31 / 32)])
-        inside = (u >= 0) & (u < jnp.inf) & ~certain
-        money = model._money
-
-        def solve(scheme: Scheme, frequency_edges: Array) -> Scaled:
-            # Where ruin is certain, a book without claims stands in.
-            book = Book.of(model, Cycle(self.edges, scheme), jnp.where(certain, 0.0, 1.0))
-            frequencies = Frequencies(frequency_edges, money)
-            return _at_points(
-                book, frequencies, model.season.ravel(), tilts, jnp.where(inside, u, 0)
-            )
-
+        count = 4 * -(-(64 if has_kinks(model) else 16) * count // PANELS)
         reach = by_precision(29.0, 14.0)
-        edges = [
-            Frequencies.relative_edges(count, *case)
-            for case in ((count, reach), (7 * count // 8, reach - 1))
-        ]
-        schemes = jax.tree.map(
-            lambda *both: jnp.stack(both), Scheme.of(ORDER), Scheme.of(ORDER - 2)
+        fine = Scheme.of(ORDER), Frequencies.relative_edges(count, count, reach)
+        coarse = Scheme.of(ORDER - 2), Frequencies.relative_edges(count, 7 * count // 8, reach - 1)
+        self.orders = jax.tree.map(lambda *both: as_float(jnp.stack(both)), fine, coarse)
+        self.solved = jax.lax.map(lambda order: _lines(*self._setting(*order)), self.orders)
+
+    def _setting(self, scheme: Scheme, edges: Array) -> tuple[Book, Frequencies, Array, Array]:
+        # Where ruin is certain, a book without claims stands in.
+        book = Book.of(self.model, Cycle(self.edges, scheme), jnp.where(self.certain, 0.0, 1.0))
+        return book, Frequencies(edges, self.money), self.model.season.ravel(), self.tilts
+
+    def __call__(self, u: Points) -> Scaled:
+        inside = (u >= 0) & (u < jnp.inf) & ~self.certain
+        both = jax.lax.map(
+            lambda each: _at_points(*self._setting(*each[0]), each[1], jnp.where(inside, u, 0.0)),
+            (self.orders, self.solved),
         )
-        both = jax.lax.map(lambda case: solve(*case), (schemes, as_float(np.stack(edges))))
         fine, coarse = both.pick(0), both.pick(1)
         change = coarse.mantissa * jnp.exp(coarse.exponent - fine.exponent) - fine.mantissa
-        found = as_probability(fine.widened(jnp.abs(change)))
-        outside = Scaled.exact(as_float((u < 0) | certain)[:, None])
+        change = jnp.abs(change) + self.shift * (1 + jnp.abs(fine.exponent)) * jnp.abs(
+            fine.mantissa
+        )
+        plain, tilted = (fine.widened(change).pick(np.s_[:, line]) for line in (0, 1))
+        found = as_probability(plain.where(self.tilts[1] > 0, plain.or_surer(tilted)))
+        outside = Scaled.exact(as_float((u < 0) | self.certain)[:, None])
         return found.where(~inside[:, None], outside)
 
     def by_season(self, found: Graded) -> Graded:
@@ -186,20 +189,39 @@ class _Ruin:
 @implements(ruin_probability, Periodic)
 def _ruin_probability(model: Periodic, u: Array, method: Method) -> Graded:
     ruin = _Ruin("ruin_probability", model, method)
-    rate = ruin.exponent.decay_rate(ruin.exponent.undiscounted())[0]
-    return broadcast_map(lambda u: ruin.by_season(grade(ruin(u, rate), ruin.accuracy)), u)
+    return broadcast_map(lambda u: ruin.by_season(grade(ruin(u), ruin.accuracy)), u)
 
 
 @implements(log_ruin_probability, Periodic)
 def _log_ruin_probability(model: Periodic, u: Array, method: Method) -> Graded:
     ruin = _Ruin("log_ruin_probability", model, method)
-    rate, is_root = ruin.exponent.decay_rate(ruin.exponent.undiscounted())
-    farthest = by_precision(700.0, 80.0) / jax.lax.stop_gradient(jnp.where(is_root, rate, 1.0))
+    rate = jax.lax.stop_gradient(jnp.where(ruin.is_root, ruin.rate, 1.0))
+    farthest = by_precision(700.0, 80.0) / rate
 
     def graded(u: Points) -> Graded:
-        beyond = is_root & (u > farthest) & (u < jnp.inf)
-        found = ruin(jnp.where(beyond, farthest, u), rate)
-        found = found.times(exponent=-rate * jnp.where(beyond, u - farthest, 0.0)[:, None])
+        beyond = ruin.is_root & (u > farthest) & (u < jnp.inf)
+        found = ruin(jnp.where(beyond, farthest, u))
+        found = found.times(exponent=-ruin.rate * jnp.where(beyond, u - farthest, 0.0)[:, None])
         return ruin.by_season(grade_log(found, ruin.accuracy))
 
     return broadcast_map(graded, u)
+
+
+@implements(required_capital, Periodic)
+def _required_capital(model: Periodic, probability: Array, method: Method) -> Graded:
+    """The search repeats only the inversion, which is a small part of the work."""
+    ruin, starts = _Ruin("required_capital", model, method), model.season.size
+
+    def from_own_season(u: Points) -> Scaled:
+        return ruin(u).pick((np.arange(len(u)), np.arange(len(u)) % starts))
+
+    def graded(probability: Points) -> Graded:
+        target = jnp.repeat(probability, starts)
+        at_zero = jnp.where(ruin.certain, 1.0, ruin.solved[0][0])
+        needed = target < jnp.tile(at_zero, len(probability))
+        solvable = needed & (target > 0) & ~ruin.certain
+        guess, otherwise = jnp.full_like(target, ruin.money), jnp.where(needed, jnp.inf, 0.0)
+        found = solve_for_target(from_own_season, target, guess, solvable, otherwise, ruin.accuracy)
+        return ruin.by_season(found)
+
+    return broadcast_map(graded, probability)

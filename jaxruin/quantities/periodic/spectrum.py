@@ -26,15 +26,15 @@ from ...numerics.quadrature import ORDER as GAUSS_ORDER
 from ...numerics.quadrature import fourier_integral, panels
 from ...numerics.special import capped_exp
 from .average import weighted
-from .cycle import Cycle, Nodal
+from .cycle import ORDER, Cycle, Nodal
 from .mesh import rates_at
 
 FREQUENCY_ORDER = 2 * GAUSS_ORDER
 _AT_ONCE = 64
 
 
-def example_laws(model: Periodic) -> list[AbstractClaimLaw]:
-    return list(model._laws_at(jnp.zeros(())))
+def has_kinks(model: Periodic) -> bool:
+    return not all(law._is_smooth for law in model._laws_at(jnp.zeros(())))
 
 
 def _on_shared_panels(claims: Any, seasons: Array, abscissa: Scalar, frequencies: Array) -> Array:
@@ -77,11 +77,10 @@ class Book(NamedTuple):
     has_kinks: bool
 
     @staticmethod
-    def of(model: Periodic, cycle: Cycle, claims_count: Array) -> "Book":
+    def of(model: Periodic, cycle: Cycle, share_of_claims: Array) -> "Book":
         premium, kinds = rates_at(model, cycle.nodes)
-        kinds = [(rate * model.period * claims_count, claims) for rate, claims in kinds]
-        has_kinks = not all(law._is_smooth for law in example_laws(model))
-        return Book(cycle, premium * model.period, kinds, has_kinks)
+        kinds = [(rate * model.period * share_of_claims, claims) for rate, claims in kinds]
+        return Book(cycle, premium * model.period, kinds, has_kinks(model))
 
     def claimed(self, cost: Callable[[AbstractClaimLaw], Array], panel: Any = ...) -> Array:
         """The rate of `cost` at the nodes of some panels. The cost's own axes come first."""
@@ -150,7 +149,8 @@ def ruin_without_capital(
     @jax.checkpoint
     def add(totals: tuple[Array, Array], block: tuple) -> tuple[tuple[Array, Array], None]:
         s, weights, tails = block
-        solver = jax.vmap(book.cycle.solver)(s[:, None, None] * (premium - tails))
+        rates, units = s[:, None, None] * (premium - tails), jnp.eye(ORDER)[None]
+        solver = jax.vmap(book.cycle.solver, (0, None))(rates, units)
         forced = -jnp.sum(weights[:, None, None] * solver(tails), axis=0).real
         return (totals[0] + solver.combined(weights), totals[1] + forced), None
 
@@ -184,8 +184,9 @@ def transform_of_ruin(
     """y/`divisor`, less the kinks. The divisor's logarithm has the slope -`swing`."""
 
     def at(s: Array, tails: Array) -> Array:
-        solver = book.cycle.solver(s * (book.premium - tails) - swing)
-        found = solver((book.premium * at_zero - tails) / divisor)
+        force = (book.premium * at_zero - tails) / divisor
+        solver = book.cycle.solver(s * (book.premium - tails) - swing, force[..., None])
+        found = solver(jnp.ones((len(force), 1)))
         if book.has_kinks:
             found -= book.kink_size * (1 - at_zero) / divisor * (cost - tails) / s
         return found
