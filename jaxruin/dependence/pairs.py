@@ -133,7 +133,9 @@ class _Pairs(Renewal):
             return waits.mean(gains[0] * (1 + lost) + lost) < 0
 
         rates = [waits.chances / self.waits.mean]
-        return Outlook(self.model._money, rates, lambda _: self.premium, test=test, settings=waits.sizes)
+        return Outlook(
+            self.model._money, rates, lambda _: self.premium, test=test, settings=waits.sizes
+        )
 
 
 @closed.register
