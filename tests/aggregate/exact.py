@@ -17,7 +17,7 @@ def count_law(count):
 def gamma_total(count, shape, rate, x):
     """P(S > x) and E(S - x)^+ for gamma claims, as sums over the number of claims."""
     law, y = count_law(count), rate * np.asarray(x, float)[:, None]
-    n = np.arange(1, law.mean() + 40 * law.std() + 2000)
+    n = np.arange(1, law.mean() + 40 * law.std() + 2000 + y.max() / shape)
     # Normalised, since the closed form loses digits at large counts.
     chances = law.pmf(n)
     chances *= law.sf(0) / chances.sum()
