@@ -163,7 +163,8 @@ def optimal_retention(
     possible, gross = admits(most), goal.loss_or_nan(model)
 
     def without_cover(status: str) -> Cover:
-        value = goal.value(float(goal.loss(model)))
+        # Where there is no adjustment coefficient even so, this raises and says why.
+        value = goal.value(float(goal.loss(model)) if np.isnan(gross) else gross)
         return Cover(None, model, value, value, "no cover", True, status)
 
     if not possible:
@@ -172,10 +173,11 @@ def optimal_retention(
     # On the very edge the net premium or the drift is zero.
     least = floor if least == floor else min(least * (1 + by_precision(1e-4, 1e-2)), most)
     points = _candidates(least, most, float(treaty.retention))
+    search = dataclasses.replace(goal, searching=True)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
         warnings.simplefilter("ignore", ConvergenceWarning)
-        losses = np.array([goal.loss_or_nan(net(model, at(point))) for point in points])
+        losses = np.array([search.loss_or_nan(net(model, at(point))) for point in points])
         losses = np.where(np.isnan(losses), np.inf, losses)
         # Of equally good retentions the largest costs least.
         best = len(points) - 1 - int(np.argmin(losses[::-1]))
@@ -184,7 +186,7 @@ def optimal_retention(
             status = _PERFECT
         elif 0 < best < len(points) - 1:
             found = optimize(
-                lambda retention: goal.loss(net(_unfolded(model, retention), at(retention))),
+                lambda retention: search.loss(net(_unfolded(model, retention), at(retention))),
                 as_float(retention),
                 domains=(points[best - 1], points[best + 1]),
                 tolerance=by_precision(1e-6, 1e-3),

@@ -85,7 +85,7 @@ def test_excess_of_loss_for_dividends_beats_its_neighbours():
     assert best.converged and best.corner is None and best.value > best.gross_value
     for factor in (0.99, 1.01):
         ceded = net(model, ExcessOfLoss(best.treaty.retention * factor, 0.3))
-        barrier = jxr.Barrier(jxr.optimal_barrier(ceded, **options))
+        barrier = jxr.Barrier(jxr.optimal_barrier(ceded, q=0.001))
         assert jxr.dividend_value(ceded, 20.0, barrier, q=0.001) < best.value
 
 
