@@ -210,14 +210,18 @@ def close(market: Market, panel: Panel) -> Fit:
         panel.history, index, panel.offsets, guess, panel.powers, update
     )
 
-    def polish(fitted: Array, _: None) -> tuple[Array, Fit]:
+    def polish(fitted: Array, _: None) -> tuple[Array, tuple[Array, Points]]:
         choice = choose(options, gains(options, fitted))
-        fit = solved(options, choice.weights, choice.shortfall)
-        return fit.series[0], fit
+        found = solved(options, choice.weights, choice.shortfall).series
+        return found[0], (product(found, panel.powers.T), choice.retention)
 
     # Policy iteration is Newton's method, so these rounds also give the derivatives.
-    fitted, fits = jax.lax.scan(polish, fitted, length=3)
-    values = jax.lax.stop_gradient(product(fits.series, panel.powers.T))
+    fitted, seen = jax.lax.scan(polish, fitted, length=3)
+    values, kept = jax.lax.stop_gradient(seen)
     defect = jnp.max(jnp.abs(values[1, 0] / values[2, 0] - 1))
-    noise = jnp.mean(jnp.abs(values[2, 1] / values[2, 0])) * jnp.minimum(2 * panel.half, 1.0)
-    return Fit(fitted[None], jax.lax.stop_gradient(noise), as_float(0.0), defect)
+    # An error counts in full once the panel is wide beside the claims that are kept.
+    weight = jnp.minimum(
+        16 * jax.lax.stop_gradient(panel.half) / jnp.min(kept[2], initial=1.0), 1.0
+    )
+    noise = jnp.mean(jnp.abs(values[2, 1] / values[2, 0])) * weight
+    return Fit(fitted[None], noise, weight, defect)

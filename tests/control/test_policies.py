@@ -88,7 +88,7 @@ def assert_matches_grid(found, grid, rtol):
 def test_excess_of_loss():
     found = optimal_reinsurance(BOOK, LEVELS, treaty="excess of loss", loading=0.7)
     assert_matches_grid(
-        found, oracles.excess_of_loss_on_grid(exponential_tail, 1.5, 0.7, 6, 6000), 1e-4
+        found, oracles.excess_of_loss_on_grid(exponential_tail, 1.5, 0.7, 7, 7000), 1e-5
     )
     kept, ruin = map(np.asarray, found)
     # Far out it is the fixed retention with the largest adjustment coefficient, log(1 + loading)/R.
@@ -178,14 +178,9 @@ OTHER_LAWS = {
 
 @pytest.mark.exhaustive
 @pytest.mark.parametrize("name", OTHER_LAWS)
-def test_policies_for_other_laws_attain_their_ruin_probabilities(name):
+def test_quota_shares_of_other_laws_attain_their_ruin_probabilities(name):
     (law, draw), rng = OTHER_LAWS[name], np.random.default_rng(4)
     model, top = book(law, 1.5), LEVELS <= 5
-    amount, ruin = map(np.asarray, optimal_investment(model, LEVELS[top], **ASSET))
-    share = oracles.simulate_invested(
-        rng, lambda n: draw(rng, n), LEVELS[top], 1.5, 0.32, 0.25 * amount, 1.0, PATHS, 0.002
-    )
-    assert_simulated(share, ruin)
     kept, ruin = map(
         np.asarray, optimal_reinsurance(model, LEVELS[top], treaty="quota share", loading=0.9)
     )
@@ -199,6 +194,19 @@ def test_policies_for_other_laws_attain_their_ruin_probabilities(name):
         rng, lambda n: draw(rng, n), levels, income, retained, 1.0, PATHS
     )
     assert_simulated(share, ruin)
+
+
+@pytest.mark.exhaustive
+def test_investment_with_constant_claims_solves_its_equation():
+    u, step = np.array([0.5, 0.9, 1.2, 2.5]), 1e-4
+    points = np.append(u + np.array([[-step], [0], [step], [-0.93]]), [0.9299, 0.93001])
+    amount, ruin = optimal_investment(book(claims.Deterministic(0.93), 1.5), points, **ASSET)
+    left, value, right, claimed = 1 - np.reshape(ruin[:16], (4, 4))
+    slope, bend = (right - left) / (2 * step), (right - 2 * value + left) / step**2
+    assert_close(1.5 * slope - (0.32 * slope) ** 2 / (2 * bend), value - claimed, 1e-5)
+    assert_close(amount[4:8], -0.08 * slope / (0.25**2 * bend), 1e-5)
+    # Just short of covering a claim it gambles, and just past that it holds next to nothing.
+    assert amount[-2] > 20 and amount[-1] < 0.1
 
 
 @pytest.mark.exhaustive

@@ -119,10 +119,11 @@ def test_gradients_where_a_break_ties_with_an_atom():
 
 
 @pytest.mark.exhaustive
-def test_a_premium_that_turns_negative_on_the_way_gives_nan():
+def test_beyond_a_level_where_the_premium_is_negative_ruin_is_nan():
     model = under(lambda x: (x - 2) ** 2 - 0.1)
     with pytest.warns(jxr.AccuracyWarning):
-        assert np.isnan(jxr.ruin_probability(model, 1.0))
+        found = jxr.ruin_probability(model, [1.0, 3.0])
+    assert found[0] == 1 and np.isnan(found[1])
 
 
 def test_bad_premiums_are_named():

@@ -188,8 +188,9 @@ def tabulate(law: AbstractClaimLaw, fineness: int, rough: bool) -> tuple[Kernel,
         projected, hides, strays = _projected(law, unit, sizes, edges, levels, order)
         values, plain = jnp.where(hides[:, None], projected / z, values), plain | hides
         errors = jnp.where(hides, strays * capped_exp(-levels), errors)
-    # What lies ahead of a panel is about its own integral, or its height times a claim.
-    ahead = masses + jnp.exp(frozen[:, -1] - levels) * jnp.minimum(edges[1:], 1.0)
+    # An error counts against the integral from its panel on, over about the next octave.
+    ahead = jnp.cumsum((masses * jnp.exp(levels))[::-1])[::-1] * capped_exp(-levels)
+    ahead = jnp.maximum(masses, jnp.minimum(ahead, edges[1:]))
     errors = jnp.minimum(errors / jnp.maximum(ahead, epsilon() ** 2), 1.0) * (levels > LOG_ZERO)
     fitted = series.interpolate(jnp.where(plain[:, None], values, hazards))
     if crowded:

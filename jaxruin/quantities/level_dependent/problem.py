@@ -154,7 +154,7 @@ class Problem:
         kinks = 0 if self.kernel is None else len(self.kernel.kinks)
         tolerance, accuracy = 1e-11, 1e-8
         if self.rough or not (self.flow.law is None or self.flow.law._declares_breakpoints):
-            tolerance, accuracy = 1e-9, 1e-6
+            tolerance, accuracy = 1e-9, 1e-5 if self.rough else 1e-6
         if kinks > 3:
             tolerance, accuracy = 3e-8, 1e-5 if kinks <= MOST_KINKS * self.fineness else 1e-4
         order, panels = 12 if self.rough else 16, 384 * self.fineness

@@ -63,6 +63,7 @@ class Solution:
         # Short of where the trend settles, all that is known is that ruin is at most certain.
         log = jax.lax.stop_gradient(jnp.maximum(state.height.log, 0.0)) * (-1 if self.swept else 1)
         self.remainder = rest.where(self.end <= settled, Scaled(as_float(1.0), log, as_float(1.0)))
+        self.power = jnp.where(self.end <= settled, 0.0, state.power)
 
     def place(self, x: Points) -> Place:
         inside = (x <= self.end) & (self.state.count > 0)
@@ -105,7 +106,7 @@ class Solution:
     def tail(self, x: Points, place: Place, w: Scaled) -> Scaled:
         """With one column W(inf) - W(x), and with two the discounted chance of ruin."""
         span = jnp.log(jnp.where(place.inside, self.end, jnp.maximum(x, self.end)) / self.end)
-        fall = self.state.power * span
+        fall = self.power * span
         rest = self.remainder.times(exponent=-fall)
         rest = rest.widened(rest.error * jnp.minimum(fall + span, 1 / epsilon()))
         if self.swept:
