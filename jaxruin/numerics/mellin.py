@@ -16,7 +16,7 @@ from jaxtyping import Array, Complex, Float
 
 from .line import PERIODS, Cells, Line, filters
 from .precision import as_complex, as_float, by_precision
-from .quadrature import mesh, panels
+from .quadrature import Panels, mesh, panels
 from .scaled import Scaled
 
 Spectrum = Complex[Array, "*batch size"]
@@ -72,21 +72,18 @@ class LogGrid(NamedTuple):
         logs = self.log_frequencies
         return -2 * reach() * jnp.exp(jax.lax.complex(logs / 2, np.pi / 2 * (logs / reach() + 1)))
 
-    def spectra(
-        self, weigh: Callable[[Array, Array], Array], kinks: Float[Array, " _"]
-    ) -> tuple[Spectrum, Float[Array, "*batch panels order"], Float[Array, "panels order"]]:
-        """The spectra of functions that are smooth between `kinks`, their masses, and the nodes.
+    def rule(self, kinks: Float[Array, " _"]) -> Panels:
+        """Quadrature in log x, for functions that are smooth between `kinks`."""
+        uniform = (jnp.arange(1, self.size) * (2 / self.size) - 1) * reach()
+        logs = jnp.where(kinks > 0, jnp.log(jnp.where(kinks > 0, kinks, 1.0)), -reach())
+        return panels(mesh(as_float(-reach()), as_float(reach()), uniform, logs))
 
-        `weigh(log x, x)` gives them, already times sqrt(x), along any leading axes.
-        """
-        period = 2 * reach()
-        uniform = jnp.arange(1, self.size) * (period / self.size)
-        logs = jnp.where(kinks > 0, jnp.log(jnp.where(kinks > 0, kinks, 1.0)) + reach(), 0.0)
-        rule = panels(mesh(as_float(0.0), as_float(period), uniform, logs))
-        logs = rule.nodes - reach()
-        masses = rule.weights * weigh(logs, jnp.exp(logs))
-        total, drop = Cells.of(rule, as_float(period / PERIODS), self.size).transform(masses)
-        return total - drop, masses, logs
+    def spectra(self, rule: Panels, values: Float[Array, "*batch panels order"]) -> Spectrum:
+        """From the values of sqrt(x) f(x) at the nodes of a `rule`."""
+        shifted = rule._replace(nodes=rule.nodes + reach())
+        cells = Cells.of(shifted, as_float(2 * reach() / PERIODS), self.size)
+        total, drop = cells.transform(rule.weights * values)
+        return total - drop
 
     def on_axis(self, spectrum: Spectrum, power: float = 0.5) -> OnAxis:
         """The transform. From the spectrum of x^1.5 f, it is that less its value at zero."""
@@ -109,13 +106,11 @@ class LogGrid(NamedTuple):
         self, function: Callable[[Array], Array], kinks: Float[Array, " _"]
     ) -> tuple[OnAxis, Float[Array, ""]]:
         """The transform of a positive function, exact even at low frequencies; its integral."""
-
-        def weigh(logs: Array, x: Array) -> Array:
-            values = function(x) * fade(logs - reach() + 6) * jnp.exp(logs / 2)
-            return jnp.stack([values, values * x])
-
-        spectra, masses, logs = self.spectra(weigh, kinks)
-        integral = jnp.sum(masses[0] * jnp.exp(logs / 2))
+        rule = self.rule(kinks)
+        x, root = jnp.exp(rule.nodes), jnp.exp(rule.nodes / 2)
+        values = function(x) * fade(rule.nodes - reach() + 6) * jnp.stack([root, root * x])
+        spectra, masses = self.spectra(rule, values), rule.weights * values
+        integral = jnp.sum(masses[0] * root)
         high, low = self.on_axis(spectra[0]), self.on_axis(spectra[1], 1.5) + integral
         # Each is weighted by the other's rounding noise.
         noise = jnp.log(jax.lax.stop_gradient(jnp.sum(masses, axis=(1, 2))))

@@ -137,13 +137,16 @@ def test_both_laws_heavy_start_stationary_at_their_ratio():
 
 
 @pytest.mark.exhaustive
-def test_two_discrete_laws_are_rough_and_say_so():
-    # A wait earns 1, and claims are 0 or 2, so ruin is a gambler's.
-    model, u = renewal(Deterministic(1.0), Empirical([0.0, 2.0], [0.6, 0.4]), 1.0), [0.5, 1.5, 2.0]
-    found = jxr.ruin_probability.graded(model, u)
-    expected = (2 / 3) ** (np.floor(u) + 1)
-    assert_close(found.value[:2], expected[:2], 1e-3)
-    assert np.all(found.doubtful | (abs(found.value / expected - 1) < 1e-6))
+def test_discrete_time_is_exact_and_other_discrete_laws_say_they_are_rough():
+    # A wait earns 0.3, and claims are 0 or 0.6, so ruin is a gambler's.
+    steps = np.array([0.0, 0.5, 1.0, 3.0, 10.3, 300.0])
+    for up, q in (0.6, 0.0), (0.505, 0.0), (0.4, 0.1):
+        model = renewal(Deterministic(3.0), Empirical([0.0, 0.6], [up, 1 - up]), 0.1)
+        down = np.roots([up, -np.exp(3 * q), 1 - up]).min()
+        assert_close(jxr.gerber_shiu(model, 0.3 * steps, q=q), down ** (np.floor(steps) + 1), 1e-10)
+    model = renewal(Deterministic(3.0), Empirical([0.0, 0.6], [0.6, 0.4]), 0.1 + 1e-9)
+    value, error, doubtful = jxr.gerber_shiu.graded(model, 0.3 * (np.arange(6) + 0.5), q=0.0)
+    assert np.all(doubtful) and np.all(abs(value - (2 / 3) ** np.arange(1, 7)) < error)
 
 
 @pytest.mark.exhaustive
@@ -218,9 +221,9 @@ def test_gradients(model):
 @pytest.mark.exhaustive
 def test_the_hessian():
     def ruin(x):
-        return jxr.ruin_probability(renewal(Weibull(x[0], 1.0), LogNormal(-0.8, x[1])), x[2])
+        return jxr.ruin_probability(renewal(Weibull(x[0], 1.0), Lomax(x[1], 1.5)), x[2])
 
-    x, slopes = jnp.array([1.5, 0.8, 3.0]), jax.jit(jax.jacfwd(ruin))
+    x, slopes = jnp.array([1.5, 3.5, 3.0]), jax.jit(jax.jacfwd(ruin))
     expected = [(slopes(x + step) - slopes(x - step)) / 2e-5 for step in 1e-5 * np.eye(3)]
     assert_close(jax.jit(jax.hessian(ruin))(x), expected, 1e-6)
 

@@ -61,7 +61,7 @@ class RuinWithin:
         rules = as_complex(np.vstack([clock.weights, clock.checks]))
         value, *checks = 2 * product(rules, terms).real
         size = 2 * jnp.abs(rules[0] * terms) * (4 + jnp.abs(phi * u) + jnp.abs(q * delay))
-        error = jnp.hypot(*checks) + epsilon() * jnp.sum(size) + 16 * clock.aliasing
+        error = 4 * jnp.hypot(*checks) + epsilon() * jnp.sum(size) + 16 * clock.aliasing
         return Scaled.exact(value * jnp.where(converged, 1.0, jnp.nan), level).widened(error)
 
     def __call__(self, u: Points, horizon: Scalar) -> Scaled:

@@ -28,6 +28,7 @@ from ...scale.jumps import Jumps, far_ratio
 from ...scale.route import Points
 from ..deficit import stop_loss_of
 from ..overshoot import Overshoot, integrate_overshoot
+from .lattice import exact_on_lattice
 from .lundberg import least_safe_premium, renewal_decay
 from .route import RenewalRoute
 
@@ -72,7 +73,7 @@ class WienerHopf(RenewalRoute):
     """Money is counted in typical claims, and everything is tilted by almost its rate of decay."""
 
     def __init__(self, model: SparreAndersen, q: Scalar, cells: int) -> None:
-        self.model, self.grid = model, LogGrid(16 * cells)
+        self.model, self.q, self.grid = model, q, LogGrid(16 * cells)
         smooth = model.claims._is_smooth and model.waits._is_smooth
         self.accuracy = by_precision(1e-8 if smooth else 1e-6, 1e-3)
         single = CramerLundberg(premium=1.0, intensity=1.0, claims=model.claims)
@@ -128,21 +129,19 @@ class WienerHopf(RenewalRoute):
 
     def _spectra(self, sources: Callable[[Array], Scaled], kinks: Array) -> tuple[Array, ...]:
         """Those of the tilted sources in units of exp(level); that level; their relative error."""
-        last, found = by_precision(27.0, 13.0), {}
-
-        def weigh(logs: Array, x: Array) -> Array:
-            values = sources(x).times(exponent=self.tilt * x + logs / 2)
-            sizes = jax.lax.stop_gradient(jnp.log(jnp.abs(values.mantissa[0])) + values.exponent[0])
-            level = jnp.max(sizes, where=logs < 7, initial=LOG_ZERO)
-            # Rounding grows with the largest value, so a source that keeps growing is cut off.
-            end = jnp.min(logs, where=sizes > level + by_precision(10, 4), initial=last)
-            windows = fade(4 * (logs - end + as_float([0.0, 1.0])[:, None, None]))
-            shares = capped_exp(jnp.where(logs < end + 2, values.exponent - level, LOG_ZERO))
-            total = jnp.sum(jnp.abs(values.mantissa) * shares)
-            found.update(level=level, error=jnp.sum(values.error * shares) / (total + (total == 0)))
-            return (values.mantissa * shares)[:, None] * windows
-
-        return self.grid.spectra(weigh, kinks)[0], found["level"], found["error"]
+        rule = self.grid.rule(kinks)
+        logs, x = rule.nodes, jnp.exp(rule.nodes)
+        values = sources(x).times(exponent=self.tilt * x + logs / 2)
+        sizes = jax.lax.stop_gradient(jnp.log(jnp.abs(values.mantissa[0])) + values.exponent[0])
+        level = jnp.max(sizes, where=logs < 7, initial=LOG_ZERO)
+        # Rounding grows with the largest value, so a source that keeps growing is cut off.
+        large = sizes > level + by_precision(10, 4)
+        end = jax.lax.stop_gradient(jnp.min(logs, where=large, initial=by_precision(27.0, 13.0)))
+        windows = fade(4 * (logs - end + as_float([0.0, 1.0])[:, None, None]))
+        shares = capped_exp(jnp.where(logs < end + 2, values.exponent - level, LOG_ZERO))
+        total = jnp.sum(jnp.abs(values.mantissa) * shares)
+        error = jnp.sum(values.error * shares) / (total + (total == 0))
+        return self.grid.spectra(rule, (values.mantissa * shares)[:, None] * windows), level, error
 
     def _worth(self, rates: Table, shift: Scalar, u: Points) -> tuple[Scaled, Scalar]:
         """The worth of penalties that a claim incurs from x at rates(shift + x); 0 or infinity."""
@@ -184,7 +183,8 @@ class WienerHopf(RenewalRoute):
         return found.times(exponent=exponent), infinity
 
     def ruin(self, u: Points) -> Scaled:
-        return self._worth(self._tail(), as_float(0.0), u)[0]
+        found = self._worth(self._tail(), as_float(0.0), u)[0]
+        return exact_on_lattice(self.model, self.q, self.decay, u, found)
 
     def penalised(self, u: Points, penalty: Callable[[Scalar, Scalar], Scalar]) -> Scaled:
         """E exp(-q tau) penalty(surplus, deficit)."""
