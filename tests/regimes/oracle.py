@@ -73,7 +73,10 @@ class Ode:
                 values, vectors = values[:-n], vectors[:, :-n]
 
             def at(x):
-                return np.array([mp.exp(v * (x - (level or 0) * (v.real > 0))) for v in values])
+                starts = [(level or 0) * (v.real > 0) for v in values]
+                return np.array(
+                    [mp.exp(v * (mp.mpf(x) - a)) for v, a in zip(values, starts, strict=True)]
+                )
 
             rows = [vectors[i] * at(0) * (values if reflect else 1) for i in self.brownian]
             right = [creep(i) for i in self.brownian]
