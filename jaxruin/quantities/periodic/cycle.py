@@ -14,7 +14,6 @@ from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Complex, Float, Inexact, Int
 from numpy.polynomial import legendre
 
-from ...numerics.batching import in_batches
 from ...numerics.matrix import product
 from ...numerics.precision import as_float
 from ...numerics.series import basis, legendre_at
@@ -68,7 +67,7 @@ def _few_at_a_time(matrices: Array) -> Array:
 
     def on_cpu(matrices: Array) -> Array:
         flat = matrices.reshape(-1, ORDER, ORDER)
-        return in_batches(jnp.linalg.inv, 16, flat).reshape(matrices.shape)
+        return jax.lax.map(jnp.linalg.inv, flat, batch_size=16).reshape(matrices.shape)
 
     return jax.lax.platform_dependent(matrices, cpu=on_cpu, default=jnp.linalg.inv)
 

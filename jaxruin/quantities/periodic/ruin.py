@@ -16,6 +16,7 @@ from ...models.dispatch import implements
 from ...models.periodic import Periodic
 from ...numerics.batching import broadcast_map, in_batches
 from ...numerics.entry import Graded
+from ...numerics.loops import replaced_if
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision, epsilon
 from ...numerics.quadrature import fourier_integral
@@ -80,10 +81,11 @@ def _lines(
 
     def if_needed(at_zero: Nodal, case: tuple[Array, Scalar]) -> tuple[Nodal, _Line]:
         nothing = jnp.zeros(len(seasons))
-        idle = _Line(jnp.zeros((len(seasons), len(nodes))), nothing, nothing, 0 * weights)
-        return jax.lax.cond(
-            case[0] | (case[1] > 0), on_line, lambda z, *_: (z, idle), at_zero, *case
+        idle = _Line(
+            jnp.zeros((len(seasons), len(nodes))), nothing, nothing, jnp.zeros_like(weights)
         )
+        wanted = case[0] | (case[1] > 0)
+        return replaced_if(wanted, lambda: on_line(at_zero, *case), (at_zero, idle))
 
     at_zero, lines = jax.lax.scan(if_needed, jnp.zeros_like(cost), (np.array([True, False]), tilts))
     return at_starts(at_zero), lines
