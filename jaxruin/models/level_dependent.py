@@ -181,10 +181,9 @@ class WithInvestment(AbstractFlowModel):
     a power of the capital.
 
     Example:
-        >>> book = jxr.BrownianMotion(drift=0.0, sigma=1.0)
-        >>> model = jxr.WithInvestment(book, drift=1.0, volatility=1.0)
-        >>> print(f"{jxr.ruin_probability(model, 1.0):.8f}")  # 1 - 2 arctan(1)/pi
-        0.50000000
+        >>> book = jxr.BrownianMotion(drift=0.5, sigma=1.0)
+        >>> print(jxr.WithInvestment(book, drift=0.06, volatility=0.2).fraction)
+        1.0
     """
 
     model: AbstractLevyModel

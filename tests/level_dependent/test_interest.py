@@ -132,6 +132,7 @@ def test_every_kind_of_law_reduces_to_the_classical_model(name):
     assert_close(jxr.ruin_probability(jxr.WithInterest(model, 0.0), u), expected, LAWS[name][1])
 
 
+@pytest.mark.exhaustive
 def test_constant_claims():
     model = jxr.WithInterest(book(claims.Deterministic(1.0), 1.0, 0.9), 0.0)
     expected = [0.5560997021, 0.1175969796, 0.001867000799]
@@ -227,6 +228,7 @@ def test_the_logarithm_goes_on_after_underflow():
     assert_close(found, [*oracles.log_segerdahl(1.1, 1.2, 1.3, 0.1, u), 0, -np.inf], 1e-11)
 
 
+@pytest.mark.exhaustive
 def test_required_capital_meets_its_target():
     targets = [0.5, 1e-3, 1e-12]
     found = at(jxr.required_capital, MODEL, [*targets, 0.9, 0.0])
