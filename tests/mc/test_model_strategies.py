@@ -12,7 +12,7 @@ KEY, UNIT, U, Q, HORIZON = jax.random.key(0), claims.Exponential(1.0), 1.5, 0.3,
 
 
 def stepped(speed, rates, strategy, paths=30_000, dt=0.005):
-    """Dividends of each path. `speed` and the `rates` of claims, gains and switches take (x, t, j)."""
+    """Each path's dividends. `rates(x, t, regime)` are those of claims, gains and switches."""
     rng = np.random.default_rng(0)
     x, top, paid, regime = np.full(paths, U), np.full(paths, U), np.zeros(paths), np.zeros(paths)
     alive = np.ones(paths, bool)
