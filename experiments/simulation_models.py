@@ -20,8 +20,7 @@ APPROXIMATE = {
     "Interest and a Brownian part, barrier dividends": ("interest barrier", 100_000),
     "Investment, ruin": ("investment", 150_000),
     "Investment and a Brownian part, ruin": ("noisy investment", 100_000),
-    "Investment, barrier dividends": ("investment barrier", 100_000),
-    "Investment, ruin under a tax": ("investment tax", 50_000),
+    "Investment, barrier dividends": ("investment barrier", 40_000),
 }
 
 

@@ -59,6 +59,8 @@ class AbstractDynamics(eqx.Module):
     """Whether `speed` and `sigma` are constant between events."""
     uniform: ClassVar[bool] = False
     """Whether they are constant for ever."""
+    has_fixed_waits: ClassVar[bool] = False
+    """Whether an event can fall just on the horizon, where it counts."""
 
     @property
     @abc.abstractmethod

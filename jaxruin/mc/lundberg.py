@@ -77,10 +77,8 @@ class Lundberg(Plain):
         usable = (high < limit) & (scaled > by_precision(1e-9, 1e-5)) & (scaled < 1e4)
         usable &= as_float(own.spread(tilt(low, q))) < _MOST_SPREAD
         self.r = r = jnp.where(usable, low, 0.0)
-        self.chosen, self.log_bound = (
-            tilt(r, jnp.where(usable, q, 0.0)),
-            -r * frozen(jnp.maximum(u, 0.0)),
-        )
+        self.chosen = tilt(r, jnp.where(usable, q, 0.0))
+        self.log_bound = -r * frozen(jnp.maximum(u, 0.0))
         laws = tuple(None if law is None else law.tilted(-sign * r) for law, sign in kinds)
         self.dynamics = own.tilted(self.chosen, laws)
 

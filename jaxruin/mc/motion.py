@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
 from ..numerics.parameters import Scalar
-from ..numerics.precision import as_float, largest, near_zero
+from ..numerics.precision import as_float, near_zero
 from ..numerics.special import exp_remainder
 from .dynamics import AbstractDynamics
 from .noise import Lanes, Noise
@@ -95,7 +95,7 @@ def glide(leg: Leg) -> Move:
     floor, top, outflow = rule.zone(x, leg.memory)
     speed, never = dynamics.speed(leg.state, x), jnp.zeros(x.shape, bool)
     # `cushioned` says that passing the floor is no event, and `held` that the surplus rests on it.
-    cushioned, held = never, never
+    cushioned, held = None, None
     if dynamics.may_fall and rule.refraction is not None:
         # On the threshold itself, no more is paid than comes in.
         level, rate = rule.refraction
@@ -119,7 +119,7 @@ def glide(leg: Leg) -> Move:
         span = dynamics.time_to(leg.state, x, level, outflow)
         if presses:
             span = jnp.where(pressed, dynamics.time_to_keep(leg.state, x, level, kept), span)
-        return jnp.where((span >= 0) & ~held, span, jnp.inf)
+        return jnp.where(span >= 0 if held is None else (span >= 0) & ~held, span, jnp.inf)
 
     limit, falling, to_edge, edge = leg.capped(pause), never, None, floor
     if top is not None or dynamics.may_fall:
@@ -127,8 +127,10 @@ def glide(leg: Leg) -> Move:
         edge = jnp.where(falling, floor, jnp.inf if top is None else top)
         to_edge = jnp.where(pressed & ~falling, jnp.inf, time_to(edge))
         limit = least(limit, to_edge)
-    # A wait with an atom can end on the horizon, and then it counts.
-    arrives, sinks = leg.wait <= jnp.minimum(limit, largest()), falling & ~cushioned
+    arrives = leg.wait < limit
+    if dynamics.has_fixed_waits:
+        arrives |= leg.wait == limit
+    sinks = falling if cushioned is None else falling & ~cushioned
     reached = never if to_edge is None else ~arrives & (to_edge <= limit) & (limit < jnp.inf)
     span, score, doubt = jnp.where(arrives, leg.wait, limit), 0.0, 0.0
     if leg.critical is not None:
@@ -151,11 +153,12 @@ def glide(leg: Leg) -> Move:
     rate = outflow + share * speed
     paid = jnp.where(jnp.isinf(span) & (rate == 0), 0.0, rate * annuity(leg.q, span))
     if presses:
-        rise = jnp.where(pressed, dynamics.income(leg.state, x, span, kept), 0.0)
-        end = jnp.where(pressed, jnp.where(jnp.isinf(span), x, x + kept * rise), end)
+        income = dynamics.income(leg.state, x, span, kept)
+        end = jnp.where(pressed, jnp.where(jnp.isinf(span), x, x + kept * income), end)
+        rise = jnp.where(pressed, income, 0.0)
         if not dynamics.steady:
             paid += jnp.where(pressed, share * _unevenly_earned(leg, span, kept, speed), 0.0)
-    end = jnp.where(reached | held, edge, end)
+    end = jnp.where(reached if held is None else reached | held, edge, end)
     return Move(
         span=span,
         arrives=arrives,
@@ -165,7 +168,7 @@ def glide(leg: Leg) -> Move:
         top=0.0 if top is None else jnp.where(pressed, end, top),
         rise=rise,
         paid=paid,
-        injected=jnp.where(held, -speed * annuity(leg.q, span), 0.0),
+        injected=0.0 if held is None else jnp.where(held, -speed * annuity(leg.q, span), 0.0),
         score=score,
         doubt=doubt,
     )

@@ -136,7 +136,7 @@ CASES = {
     "investment": ruin(invested, 2.0, paths=10_000),
     "noisy investment": ruin(noisy_invested, 2.0, paths=10_000),
     "investment barrier": dividends(invested, 1.5, barrier, q=0.4, paths=8000),
-    "investment tax": ruin(invested, 2.0, strategy=tax, paths=6000),
+    "investment tax": ruin(invested, 2.0, strategy=tax),
     "seasons": Started(ruin((0.25, 3.0, 0.6), 2.0), build=seasons),
     "seasonal claims": Started(ruin((0.5,), 2.0, paths=6000), build=storms),
     "dual horizon": ruin(dual, 2.0, horizon=5.0),

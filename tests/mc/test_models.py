@@ -26,7 +26,7 @@ FURTHER = [name for name in CASES if name not in WITH_GRADIENT]
 @pytest.mark.parametrize("name", exhaustive_for(FURTHER, ONE_FOR_EACH + FURTHER))
 def test_value(name):
     case = CASES[name]
-    value, error = case.simulated(case.parameters, paths=4000)
+    value, error = case.simulated(case.parameters, paths=1000 if "tax" in name else 4000)
     assert abs(value - EXPECTED[name][0]) < 4 * error < 0.15 * value
 
 

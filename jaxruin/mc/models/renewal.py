@@ -1,7 +1,7 @@
 """Renewal arrivals. A wait is drawn whole, and scored by its law given the time since a claim."""
 
 import dataclasses
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -68,6 +68,8 @@ class Renewal(AbstractAdditive):
     sizes: tuple[AbstractClaimLaw | Varying, ...]
     model: Any
     """It is left as it is by a tilt."""
+
+    has_fixed_waits: ClassVar[bool] = True
 
     @property
     def laws(self) -> tuple[AbstractClaimLaw | Varying, ...]:
