@@ -179,7 +179,6 @@ def test_untilted_merton_jumps_give_mertons_series_far_out(maturity):
         strikes = np.exp(side * np.array([0.0, 0.05, 0.5, 2.0, 6.0]))
         expected = merton_series(strikes, 0.05, 0.2, 0.8, -0.1, 0.15, maturity, side)[:, None]
         graded = price.graded(market, 1.0, strikes, maturity)
-        print(np.abs(graded.value / expected - 1).max(), (graded.error / expected).max())
         assert_within_estimate(graded, expected, 1e-10)
 
 
