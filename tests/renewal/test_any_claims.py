@@ -150,6 +150,15 @@ def test_discrete_time_is_exact_and_other_discrete_laws_say_they_are_rough():
 
 
 @pytest.mark.exhaustive
+def test_the_gradient_in_discrete_time():
+    def ruin(up):
+        claims = Empirical([0.0, 2.0], jnp.stack([up, 1 - up]))
+        return jxr.ruin_probability(renewal(Deterministic(1.0), claims, 1.0), 2.0)
+
+    assert_close(jax.jit(jax.grad(ruin))(0.6), -3 * (2 / 3) ** 2 / 0.36, 1e-10)
+
+
+@pytest.mark.exhaustive
 def test_waits_that_always_pay_for_their_claim():
     model = renewal(Uniform(1.0, 2.0), Uniform(0.0, 1.1))
     assert np.all(jxr.ruin_probability(model, [0.0, 0.5]) == 0)

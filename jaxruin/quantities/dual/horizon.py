@@ -22,11 +22,11 @@ from ...scale.timed import CappedExponent, Climb
 
 class RuinWithin:
     def __init__(self, owner: str, model: DualRisk, method: Method) -> None:
-        method, refine = chosen(f"Over a finite horizon {owner}", model, method, DoubleInversion)
+        given, refine = chosen(f"Over a finite horizon {owner}", model, method, DoubleInversion)
         self.model, self.exponent = model, Exponent(model._mirrored)
         self.jumps = Jumps(self.exponent, as_float(1.0), 1 + refine).prepared()
         self.climb = Climb(self.jumps)
-        nodes = (method or DoubleInversion())._sizes(self.exponent)[1]
+        nodes = (given or DoubleInversion())._sizes(self.exponent)[1]
         self.clock = bromwich(nodes * (1 + refine))
         self.steady = as_float(self.exponent.diffusivity) == 0
 

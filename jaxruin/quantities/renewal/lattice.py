@@ -55,8 +55,8 @@ def exact_on_lattice(
     ladder *= jnp.exp(-frozen / 2 * cells)
     tail = jnp.append(jnp.cumsum(ladder[:0:-1])[::-1], 0.0)
 
-    # The renewal equation, tilted so that it has just died away within one period.
-    tilt, last = frozen - by_precision(32, 12) / length, length // 8
+    # The renewal equation, tilted so that it and its derivatives die away within one period.
+    tilt, last = frozen - by_precision(40, 20) / length, length // 8
     weights = jnp.exp(tilt * jnp.minimum(cells, jnp.max(sizes) / span + 1))
     tails, steps = jnp.fft.rfft(jnp.stack([tail, ladder]) * weights, length)
     ruin = jnp.fft.irfft(tails / (1 - steps))[: last + 1]
@@ -71,5 +71,5 @@ def exact_on_lattice(
 
     noise = epsilon() * jnp.exp(frozen * jnp.max(sizes) / span / 2) + jnp.abs(logs[length // 2])
     unsettled = (level > last) * jnp.ptp(ruin[last // 2 :])
-    found = found.widened(4 * noise * (16 + level) * jnp.max(ruin) + unsettled)
+    found = found.widened(4 * noise * (64 + level) * jnp.max(ruin) + unsettled)
     return otherwise.where(usable & (noise < 1e-4), found)

@@ -124,7 +124,11 @@ class PhaseRoute(RenewalRoute):
             descent = generator + jnp.outer(exits, row)
             return averages(initial, premium * descent - q * jnp.eye(len(row)))
 
-        row, error = least_solution(lambda row: over_a_wait(row)[::2], jnp.zeros_like(initial))
+        def equation(row: Row) -> tuple[Row, Row]:
+            following, _, error = over_a_wait(row)
+            return following, error
+
+        row, error = least_solution(equation, jnp.zeros_like(initial))
         self.descent = generator + jnp.outer(exits, row)
         self.start = over_a_wait(row)[1] / model.waits.mean if model.stationary else row
         self.error, mass = jax.lax.stop_gradient((error @ jnp.abs(closing), row @ closing))

@@ -58,13 +58,13 @@ def _serves(verb: Any) -> Callable[[Formula], Formula]:
 
 
 def _grid(model: SparreAndersen, q: Scalar, method: Method) -> WienerHopf:
-    method, refine = chosen("gerber_shiu", model, method, Exact, Grid)
-    if isinstance(method, Exact):
+    given, refine = chosen("gerber_shiu", model, method, Exact, Grid)
+    if isinstance(given, Exact):
         raise ValueError(
             "For renewal arrivals Exact() needs exponential, Erlang, hyperexponential, phase-type "
             "or matrix-exponential claims, and no penalty. Use method=None or Grid()."
         )
-    cells = (method and method.cells) or default_cells(model)
+    cells = (given and given.cells) or default_cells(model)
     return WienerHopf(model, q, cells * (4 if refine else 1))
 
 
