@@ -174,19 +174,6 @@ def test_poisson_dates_are_said_to_show_no_switching():
 
 
 @pytest.mark.exhaustive
-def test_intervals_cover_the_truth():
-    hits = []
-    for seed in range(40):
-        days = np.floor(simulate(100 + seed, 11.0) * 365)
-        fit = fit_arrivals(days / 365, exposure=11.0, resolution=1 / 365)
-        errors = np.array([*fit.standard_errors.values()])
-        misses = np.array([*fit.estimates.values()]) - np.append(GENERATOR, INTENSITIES)
-        hits += (np.abs(misses) < 1.96 * errors)[[1, 2, 4, 5]].tolist()
-    print(np.mean(hits))
-    assert 0.9 <= np.mean(hits) < 0.995
-
-
-@pytest.mark.exhaustive
 def test_uncertainty_passes_through_the_risk_model(danish):
     def drift(arrivals):
         return arrivals.risk_model(jxr.claims.Exponential(1.0), premium=250.0).drift

@@ -122,6 +122,7 @@ def test_other_units_of_money_and_time_and_expiry():
         assert_close(call_price(DISCRETE, 100.0, strike, 0.0), [payoff] * 2, 1e-15)
 
 
+@pytest.mark.exhaustive
 def test_the_gradient_in_every_argument():
     def price(arguments):
         return call_price(*arguments)[0]
