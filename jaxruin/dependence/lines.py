@@ -76,8 +76,9 @@ class CommonShocks(AbstractSampled):
     def line(self, index: int) -> CramerLundberg:
         """One line on its own."""
         kinds = [k for k, row in enumerate(self.claims) if row[index] is not None]
-        rates, laws = self.intensities[np.array(kinds)], [self.claims[k][index] for k in kinds]
-        law = cast(Any, laws[0] if len(laws) == 1 else Mixture(rates / rates.sum(), laws))
+        laws = [law for row in self.claims if (law := row[index]) is not None]
+        rates = self.intensities[np.array(kinds)]
+        law = laws[0] if len(laws) == 1 else Mixture(rates / rates.sum(), laws)
         return CramerLundberg(premium=self.premiums[index], intensity=rates.sum(), claims=law)
 
     def _table(self, function: Callable[[AbstractClaimLaw, int], Array], absent: Any) -> Array:

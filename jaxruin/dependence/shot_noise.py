@@ -100,7 +100,7 @@ class _Shots(AbstractDynamics):
         return self.model.intensity + self.model.shock_rate
 
     def _excess(self, state: _Excess, time: Array) -> Array:
-        return state.size * jnp.exp(-self.model.decay * (time - state.time))
+        return as_float(state.size) * jnp.exp(-self.model.decay * (time - state.time))
 
     def begin(self) -> _Excess:
         return _Excess(*as_float([0.0, 0.0, 0.0]))

@@ -129,7 +129,7 @@ def simulate_ruin(
     NONNEGATIVE.condition("horizon", horizon).enforce(_OWNER)
     sizes = as_count(_OWNER, "paths", paths, 2), steps, bool(jointly)
     value, error = undifferentiable(
-        lambda given: _share(*given, *sizes),
+        lambda given: _share(given[0], given[1], given[2], given[3], *sizes),
         (as_key(_OWNER, key), model, u, horizon),
         f"{_OWNER} has no derivatives: that of a path's ruin is zero, so their mean would be "
         "wrong. Differentiate the model's decay rate or bound.",

@@ -106,7 +106,7 @@ def glide(leg: Leg) -> Move:
         cushioned, held = ~never, (x <= floor) & (speed < 0)
     pressed, share, pause = never, as_float(0.0), None
     presses = rule.reflects and top is not None
-    if presses:
+    if rule.reflects and top is not None:
         # A rate that varies is held for a fraction of the mean rise between events.
         stride = jax.lax.stop_gradient(speed / (8 * leg.resolution * leg.total_rate))
         stride = jnp.where(jnp.isfinite(stride), stride, 1 / leg.resolution)

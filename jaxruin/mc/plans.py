@@ -11,6 +11,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool
 
+from ..claims.base import AbstractClaimLaw
 from ..models.base import AbstractLevyModel
 from ..models.strategies import Tax, Threshold
 from ..numerics.parameters import Condition, Scalar, is_valid
@@ -131,7 +132,8 @@ def choose(problem: Problem, settings: Settings, dynamics: AbstractDynamics) -> 
     if isinstance(dynamics, AbstractAdditive) and problem.strategy is None:
         tilts = settings.quantity == "at ruin" and settings.horizon == "infinite" and dynamics.tilts
     if settings.method is None:
-        if descends and (probability or not all(map(tilts_in_closed_form, dynamics.laws))):
+        laws = [law for law in dynamics.laws if isinstance(law, AbstractClaimLaw)]
+        if descends and (probability or not all(map(tilts_in_closed_form, laws))):
             return "ladder"
         return "tilted" if tilts else "plain"
     levy = "a Lévy model with no strategy"

@@ -25,7 +25,7 @@ def _flow(x: Array, span: Array, income: Array, force: Array) -> Array:
 
 
 def _time(x: Array, level: ArrayLike, income: Array, force: Array) -> Array:
-    at_first = (level - x) / (income + force * x)
+    at_first = (as_float(level) - x) / (income + force * x)
     return at_first * log1p_ratio(force * at_first)
 
 

@@ -96,7 +96,7 @@ class Renewal(AbstractAdditive):
         return Gap(time, as_float(jnp.nan), False)
 
     def setting(self, state: Gap, time: Array) -> Array:
-        return state.length + moving(time - state.since)
+        return as_float(state.length) + moving(time - state.since)
 
     def rates(self, state: Gap, time: Array) -> list[Array]:
         """Those over a long time, which only choose the kind of claim."""

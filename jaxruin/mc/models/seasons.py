@@ -177,7 +177,8 @@ closed.register(Periodic, Closed.within)
 def _(model: Periodic, length: Scalar, resolution: Scalar) -> Seasons:
     one, kinds = as_float(1.0), []
     for schedule, claims in model._kinds:
-        parts = [(one, Varying(claims))] if callable(claims) else components(one, claims)
+        is_fixed = isinstance(claims, AbstractClaimLaw)
+        parts = components(one, claims) if is_fixed else [(one, Varying(claims))]
         kinds += [(schedule, *part) for part in parts]
     schedules, factors, laws = zip(*kinds, strict=True)
     functions = [model.premium, *(part for kind in model._kinds for part in kind)]
