@@ -1,6 +1,7 @@
 """Premium principles: the price of a risk, which is a claim law or a total."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, entry, verb
-from ..numerics.parameters import FINITE, NONNEGATIVE, Scalar
+from ..numerics.parameters import FINITE, NONNEGATIVE, Condition, Scalar
 from ..numerics.precision import as_float, by_precision, epsilon
 from ..numerics.quadrature import mesh, panels, power_law_remainder, refine
 from ..numerics.roots import bracket_root, implicit, without_derivatives
@@ -94,15 +95,21 @@ def _require_function(owner: str, name: str, function: object, example: str) -> 
         raise TypeError(f"{owner}: {name} must be a function, such as {example}.")
 
 
-@verb()
+def _keeps_the_ends(given: dict[str, Any]) -> Iterator[Condition]:
+    ends = given["distortion"](as_float([0.0, 1.0]))
+    holds = ~jnp.any(jnp.abs(ends - as_float([0.0, 1.0])) > by_precision(1e-9, 1e-5))
+    yield Condition("distortion([0, 1])", ends, holds, "[0, 1]")
+
+
+@verb(_keeps_the_ends)
 def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | None = None) -> Graded:
     r"""$\int_0^\infty g(P(S > x))\,dx$, for a `distortion` $g$.
 
     Args:
         risk: A claim law or a `Compound`.
         distortion: A continuous function, applied element by element, that rises from $g(0) = 0$
-            to $g(1) = 1$. A power below 1 gives the proportional hazard premium. With other end
-            values the result is NaN. The result is differentiable in what it closes over.
+            to $g(1) = 1$. A power below 1 gives the proportional hazard premium. The result is
+            differentiable in what it closes over.
         method: The lattice for a `Compound`.
 
     Example:
@@ -125,13 +132,7 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
 
     edges = tail.edges
     fixed = jax.lax.stop_gradient(edges) * (1 + by_precision(2.0**-38, 2.0**-14))
-
-    @jax.vmap
-    def pointwise(x: Array) -> Array:
-        return frozen(x)
-
-    frozen = without_derivatives(integrand, tail.scale)
-    kinks = refine(lambda x: pointwise(x.ravel()).reshape(x.shape), fixed, tail.scale)
+    kinks = refine(jnp.vectorize(without_derivatives(integrand, tail.scale)), fixed, tail.scale)
     edges = mesh(edges[0], edges[-1], edges, kinks * (1 + 64 * epsilon()))
     rule, check = (panels(edges, order) for order in _ORDERS)
     logs = tail.log_survival(rule.nodes)
@@ -142,8 +143,7 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
     error += jnp.sum(rule.weights * (distorted(logs) - lower + lost))
     beyond = power_law_remainder(lambda x: safe_log(integrand(x)), edges[-1])
     value += jnp.where(beyond < jnp.inf, jnp.exp(jnp.where(beyond < jnp.inf, beyond, 0.0)), jnp.inf)
-    ends = jnp.abs(distortion(as_float([0.0, 1.0])) - as_float([0.0, 1.0]))
-    return grade(value * jnp.where(jnp.any(ends > by_precision(1e-9, 1e-5)), jnp.nan, 1.0), error)
+    return grade(value, error)
 
 
 @verb(wealth=FINITE)

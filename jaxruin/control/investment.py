@@ -41,7 +41,7 @@ def _close(problem: Problem, sharpe: Scalar, panel: Panel) -> Fit:
     # Without noise the slope cannot exceed what it is with nothing invested, and drops to that.
     bare = claims.past[0] + claims.own[0, 0] * panel.slopes
     bare /= jnp.where(noise[0] > 0, 1.0, premium[0])
-    restarts = (noise[0] == 0) & ((panel.index == 0) | (bare[0] < panel.slopes[0]))
+    restarts = (noise[0] == 0) & ((panel.number == 0) | (bare[0] < panel.slopes[0]))
     panel = panel._replace(slopes=jnp.where(restarts, bare, panel.slopes))
 
     def improve(exposure: Array, _: None = None) -> tuple[Array, Fit]:

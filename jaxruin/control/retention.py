@@ -204,8 +204,8 @@ def close(market: Market, panel: Panel) -> Fit:
     # The first guess continues the panel below as an exponential.
     rate = -jnp.clip(panel.fall * panel.half, -3.0, 3.0)
     guess = jnp.exp(rate) * jnp.cumprod(jnp.append(1.0, rate / jnp.arange(1, order)))
-    guess *= jnp.where(panel.index == 0, market.intensity / market.premium, 1.0)
-    index = jnp.full(order, panel.index)
+    guess *= jnp.where(panel.number == 0, market.intensity / market.premium, 1.0)
+    index = jnp.full(order, panel.number)
     options, fitted = market.search(
         panel.history, index, panel.offsets, guess, panel.powers, update
     )

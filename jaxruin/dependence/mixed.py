@@ -27,7 +27,7 @@ from .decay import rule_for
 # Graded towards a quantile's singularity at 0, and towards the critical rate, near which lies all
 # the ruin from a large capital.
 _EDGES = np.concatenate(
-    [[0.0], 2.0 ** np.arange(-22, -4), np.arange(1, 16) / 16, 1 - 2.0 ** -np.arange(5, 19), [1.0]]
+    [[0.0], 2.0 ** np.arange(-22, -5), np.arange(1, 32) / 32, 1 - 2.0 ** -np.arange(6, 19), [1.0]]
 )
 
 
@@ -73,7 +73,8 @@ def _ruin(model: MixedPoisson, u: Array, method: Method) -> Graded:
     law, mean = model.intensity, model.claims.mean
     critical = jnp.where(mean < jnp.inf, model.premium / mean, 0.0)
     hazard = -law.log_survival(critical)
-    deepest = by_precision(96.0, 48.0)
+    # Where the critical rate is out of reach, the law's far end is as good as one point.
+    deepest = jnp.where(hazard < jnp.inf, by_precision(96.0, 48.0), by_precision(36.0, 18.0))
     top = jnp.where(hazard < deepest, hazard, deepest)
     order = 2 * ORDER if isinstance(method, Refined) else ORDER
     rates, weights = rule_for(law, top * as_float(_EDGES), jnp.zeros(0), order)
@@ -89,7 +90,8 @@ def _ruin(model: MixedPoisson, u: Array, method: Method) -> Graded:
     value, error = terms.sum(axis=(0, 1)) + jnp.exp(-hazard), errors.sum(axis=(0, 1))
     own = 8 * epsilon() * value
     if len(rates) > 1:
-        own += _truncation(terms) + jnp.where(u < jnp.inf, jnp.exp(-top) - jnp.exp(-hazard), 0.0)
+        beyond = jnp.where(hazard < jnp.inf, u < jnp.inf, found.value.max(axis=0))
+        own += _truncation(terms) + (jnp.exp(-top) - jnp.exp(-hazard)) * beyond
     doubtful = own > by_precision(1e-7, 1e-3) * value
     doubtful |= (doubts.sum(axis=(0, 1)) > 0) & (error > by_precision(1e-7, 1e-3) * value)
     value = jnp.where(u < 0, 1.0, value)

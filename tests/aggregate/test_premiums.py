@@ -61,7 +61,8 @@ def test_distortions_with_a_kink_or_a_steep_end():
     total = Compound(Poisson(20.0), UNIT)
     found = aggregate.distortion_premium(total, lambda s: jnp.minimum(s / 0.005, 1))
     assert_close(found, aggregate.tail_value_at_risk(total, 0.995), 1e-11)
-    assert np.isnan(aggregate.distortion_premium(UNIT, lambda s: s / 2))
+    with pytest.raises(ValueError, match=r"must be \[0, 1\], got"):
+        aggregate.distortion_premium(UNIT, lambda s: s / 2)
 
 
 @exhaustive

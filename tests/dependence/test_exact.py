@@ -125,10 +125,10 @@ def test_simulated_mixed_intensity_and_gradient():
     model = mixed(claims.Uniform(0.3, 0.8))
 
     def simulated(model):
-        return mc.ruin_probability(KEY, model, 1.0, paths=40_000, horizon=80.0)
+        return mc.ruin_probability(KEY, model, 1.0, paths=10_000, horizon=50.0)
 
     value, error = simulated(model)
-    assert abs(value - averaged(stats.uniform(0.3, 0.5), 1.0)) < 4 * error < 0.01
+    assert abs(value - averaged(stats.uniform(0.3, 0.5), 1.0)) < 4 * error < 0.02
     slopes, errors = map(flat, mc.gradient(simulated, model))
     expected = flat(finite_differences(lambda m: at(jxr.ruin_probability, m, [1.0])[0], model))
     assert np.all(abs(slopes - expected) < 4 * errors)

@@ -130,3 +130,9 @@ def test_a_lost_digit_is_reported():
     arguments = (T.model, 2.0, jxr.Barrier(150.0))
     with pytest.warns(jxr.AccuracyWarning):
         jxr.dividend_value(*arguments, q=0.0)
+
+
+def test_heavy_tails_by_a_horizon():
+    model, x = book(jxr.claims.LogNormal(-0.5, 1.0)), np.array([2.0, 300.0])
+    found = jxr.ruin_probability(twice(model), x, horizon=3.0)
+    assert_close(found, columns(jxr.ruin_probability(model, x, horizon=3.0)), 1e-7)

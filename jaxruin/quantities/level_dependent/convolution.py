@@ -35,10 +35,10 @@ class Claims(NamedTuple):
 
 
 class _Walk(NamedTuple):
-    """How far down from each point the integral has come."""
+    """How far down from each point the integral has come, in the history and in the kernel."""
 
     panel: Int[Array, " points"]
-    index: Int[Array, " points"]
+    cell: Int[Array, " points"]
     depth: Float[Array, " points"]
     on_edge: Bool[Array, " points"]
     unfinished: Bool[Array, ""]
@@ -73,10 +73,10 @@ def convolve_claims(
 
     def advance(walk: _Walk) -> _Walk:
         depths = depth_of(walk.panel[:, None] - steps[:-1])
-        sizes = size_at(walk.index[:, None] + steps[:-1])
+        sizes = size_at(walk.cell[:, None] + steps[:-1])
         ends = steps[:-1] + jnp.sum(depths[:, None, :] <= sizes[:, :, None], axis=-1)
         passed = jnp.sum(ends[:, None, :] < steps[:, None], axis=-1, dtype=jnp.int32)
-        edge, index = walk.panel[:, None] - (steps - passed), walk.index[:, None] + passed
+        edge, index = walk.panel[:, None] - (steps - passed), walk.cell[:, None] + passed
         far_edge = passed[:, 1:] == passed[:, :-1]
         k, j = jnp.maximum(edge[:, :-1], 0), jnp.minimum(index[:, :-1], last)
         bottom = depth_of(k)

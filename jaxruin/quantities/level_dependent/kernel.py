@@ -188,14 +188,13 @@ def tabulate(law: AbstractClaimLaw, fineness: int, rough: bool) -> tuple[Kernel,
         projected, hides, strays = _projected(law, unit, sizes, edges, levels, order)
         values, plain = jnp.where(hides[:, None], projected / z, values), plain | hides
         errors = jnp.where(hides, strays * capped_exp(-levels), errors)
+        # The projection jumps at every edge.
+        kinks = jnp.where(jnp.append(False, hides) | jnp.append(hides, False), edges, 0.0)
+        kinks = jnp.where(jnp.any(edges[:, None] == sizes, axis=1), edges, kinks)
     # An error counts against the integral from its panel on, over about the next octave.
     ahead = jnp.cumsum((masses * jnp.exp(levels))[::-1])[::-1] * capped_exp(-levels)
     ahead = jnp.maximum(masses, jnp.minimum(ahead, edges[1:]))
     errors = jnp.minimum(errors / jnp.maximum(ahead, epsilon() ** 2), 1.0) * (levels > LOG_ZERO)
     fitted = series.interpolate(jnp.where(plain[:, None], values, hazards))
-    if crowded:
-        # The projection jumps at every edge.
-        kinks = jnp.where(jnp.append(False, hides) | jnp.append(hides, False), edges, 0.0)
-        kinks = jnp.where(jnp.any(edges[:, None] == sizes, axis=1), edges, kinks)
     lumps = jax.lax.stop_gradient((errors, masses * jnp.exp(levels), centres))
     return Kernel(edges, fitted, plain, levels, *lumps, kinks), unit

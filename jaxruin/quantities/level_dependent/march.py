@@ -52,10 +52,10 @@ class Goal(NamedTuple):
 
 
 class Panel(NamedTuple):
-    """The panel to be solved. Values are on its own scale, `history.levels[index]`."""
+    """The panel to be solved. Values are on its own scale, `history.levels[number]`."""
 
     history: History
-    index: Int[Array, ""]
+    number: Int[Array, ""]
     half: Scalar
     offsets: Float[Array, " order"]
     nodes: Float[Array, " order"]
@@ -77,11 +77,11 @@ class Panel(NamedTuple):
     @property
     def fall(self) -> Scalar:
         """The rate at which the slope of W was falling just below, or 0 on the first panel."""
-        edges, before = self.history.edges, jnp.maximum(self.index - 1, 0)
+        edges, before = self.history.edges, jnp.maximum(self.number - 1, 0)
         fitted = self.history.series[before, 0]
         change = jnp.sum(fitted * jnp.arange(len(fitted))) / jnp.sum(fitted)
         rate = -2 * change / (edges[before + 1] - edges[before])
-        return jax.lax.stop_gradient(jnp.where((self.index > 0) & jnp.isfinite(rate), rate, 0.0))
+        return jax.lax.stop_gradient(jnp.where((self.number > 0) & jnp.isfinite(rate), rate, 0.0))
 
     @property
     def at_left(self) -> Float[Array, " order"]:
@@ -102,7 +102,7 @@ class State(NamedTuple):
     history: History
     errors: Float[Array, "panels 2"]
     """The relative error gathered up to each panel, and the panel's own at a single point."""
-    count: Int[Array, ""]
+    solved: Int[Array, ""]
     height: Scaled
     slopes: Float[Array, " columns"]
     remainder: Scaled
@@ -129,7 +129,7 @@ def full_integrals(order: int) -> Float[Array, " order"]:
 
 
 def _panel(state: State, right: Scalar, creeps: Array) -> Panel:
-    history, count = state.history, state.count
+    history, count = state.history, state.solved
     left, order, level = history.edges[count], history.series.shape[-1], history.levels[count]
     width = right - left
     # The end nodes stand just inside, and so on the right side of any jump at an edge.
@@ -171,7 +171,7 @@ def _blur(kernel: Kernel | None, panel: Panel, series: Array) -> Scalar:
     """The kernel's error, in so far as one big claim is what drives the solution here."""
     if kernel is None:
         return as_float(0.0)
-    index, level = kernel.panel_of(panel.nodes), panel.history.levels[panel.index]
+    index, level = kernel.panel_of(panel.nodes), panel.history.levels[panel.number]
     sizes = jnp.stack([panel.values[0], capped_exp(-level[-1])])[: len(level), None]
     shares = sizes * jnp.exp(kernel.levels[index]) / jnp.abs(product(series, panel.powers.T))
     return jnp.max(kernel.errors[index] * jnp.where(shares < 1, shares, 1.0))
@@ -211,7 +211,7 @@ def march(
     sign = 1 if columns == 1 else -1
 
     def step(state: State) -> State:
-        count, stride = state.count, state.stride
+        count, stride = state.solved, state.stride
         left = state.history.edges[count]
         stop = stops[jnp.argmax(stops > left * (1 + nudge() / 4))]
         room = frozen(stop - left)
@@ -292,7 +292,7 @@ def march(
     start = State(
         history,
         errors=jnp.zeros((rule.panels, 2)),
-        count=jnp.int32(0),
+        solved=jnp.int32(0),
         height=Scaled.exact(atom, jnp.where(creeps, unknown, zero)),
         slopes=jnp.stack([zero + 1, 1 / stride])[:columns],
         remainder=Scaled(zero + 1, zero, zero + 1),

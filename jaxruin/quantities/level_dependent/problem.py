@@ -90,7 +90,7 @@ class Problem:
         order, columns = len(panel.nodes), len(panel.values)
         if self.kernel is None:
             return Claims(jnp.zeros((order, order)), jnp.zeros((order, columns)))
-        index = jnp.full(order, panel.index)
+        index = jnp.full(order, panel.number)
         found = convolve_claims(self.kernel, panel.history, index, panel.offsets)
         return Claims(*(self.flow.intensity * part for part in found))
 
@@ -190,7 +190,7 @@ class Problem:
             if q is not None:
                 claims = Claims(claims.own + q * panel.integrals, claims.past + q * panel.values)
             diffusivity = self.diffusivity(panel.nodes)
-            continuous = self.diffusivity(panel.history.edges[panel.index][None])[0] > 0
+            continuous = self.diffusivity(panel.history.edges[panel.number][None])[0] > 0
             rises = jnp.isfinite(income) & ((income > 0) | (diffusivity > 0))
             fit = solve_panel(panel, claims, jnp.where(rises, income, 1.0), diffusivity, continuous)
             return fit._replace(defect=jnp.where(jnp.all(rises), 0.0, jnp.inf))

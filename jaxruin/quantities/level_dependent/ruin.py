@@ -137,8 +137,9 @@ def _premium(
             exact, value = _limits(problem, x)
             return solution.ruin(within(x)).where(exact, Scaled.exact(as_float(value)))
 
-        solvable = (probability > 0) | (u == jnp.inf)
-        points = (probability, guess, solvable, as_float(jnp.inf))
-        return solve_for_target(ruin, *(part[None] for part in points), own.rule.accuracy, 1e-9)
+        solvable, never = (probability > 0) | (u == jnp.inf), jnp.full(1, jnp.inf)
+        return solve_for_target(
+            ruin, probability[None], guess[None], solvable[None], never, own.rule.accuracy, 1e-9
+        )
 
     return broadcast_map(graded, as_float(0.0), u, probability, batch=1)

@@ -39,9 +39,9 @@ class Solution:
 
     def __init__(self, state: State, settled: Scalar) -> None:
         history, self.state = state.history, state
-        used = jnp.arange(len(history.levels)) < state.count
+        used = jnp.arange(len(history.levels)) < state.solved
         # Without any panel, a placeholder keeps every reading finite.
-        self.end: Scalar = jnp.where(used[0], history.edges[state.count], 1.0)
+        self.end: Scalar = jnp.where(used[0], history.edges[state.solved], 1.0)
         self.edges = jnp.append(0.0, jnp.where(used, history.edges[1:], self.end))
         self.series = jnp.where(used[:, None, None], history.series, 0.0)
         self.levels = jnp.where(used[:, None], history.levels, LOG_ZERO)
@@ -66,10 +66,10 @@ class Solution:
         self.power = jnp.where(self.end <= settled, 0.0, state.power)
 
     def place(self, x: Points) -> Place:
-        inside = (x <= self.end) & (self.state.count > 0)
+        inside = (x <= self.end) & (self.state.solved > 0)
         x = jnp.where(inside, x, self.end)
         panel = jnp.searchsorted(self.edges, x, side="right") - 1
-        panel = jnp.clip(panel, 0, jnp.maximum(self.state.count - 1, 0)).astype(jnp.int32)
+        panel = jnp.clip(panel, 0, jnp.maximum(self.state.solved - 1, 0)).astype(jnp.int32)
         return Place(panel, x - self.edges[panel], self.edges[panel + 1] - x, inside)
 
     def _part(self, place: Place, column: int, length: Points, side: int) -> Scaled:

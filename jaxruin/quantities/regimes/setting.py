@@ -29,14 +29,14 @@ def scales_for(
 ) -> Callable[[Scalar | None], MatrixScales]:
     """A function from the discount rate to the scales, by this method."""
     require_regimes(owner, model)
-    method, refine = chosen(owner, model, method, Inversion)
-    if method is not None and not isinstance(method.rule, FourierSeries):
+    given, refine = chosen(owner, model, method, Inversion)
+    if given is not None and not isinstance(given.rule, FourierSeries):
         raise TypeError(
             f"{owner}: for a MarkovModulated model the rule must be FourierSeries(nodes), got "
-            f"{method.rule!r:.80}."
+            f"{given.rule!r:.80}."
         )
     exponent = MatrixExponent.of(model)
-    nodes = (None if exponent.has_kinks else least_nodes) if method is None else method.rule.nodes
+    nodes = (None if exponent.has_kinks else least_nodes) if given is None else given.rule.nodes
     return lambda q: MatrixScales(exponent, q, nodes, refine)
 
 

@@ -150,7 +150,7 @@ class Term:
             return process.intensity * lost
 
         if self.is_closed:
-            shares = self.each(lambda *own: self._closed_share(*own, s), self.constants)
+            shares = self.each(lambda one, mean: self._closed_share(one, mean, s), self.constants)
         elif jnp.iscomplexobj(s):
             shares = self.each(by_filon, self.constants, self._marks)
         else:
