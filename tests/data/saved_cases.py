@@ -1,7 +1,7 @@
 """One object of each class that can be saved.
 
-`version_1.json` holds `version_1_cases()`, and neither may ever change. Add a later class to
-`all_cases`.
+`version_1.json` holds `version_1_cases()`, and `version_1_further.json` holds `further_cases()`.
+None of the four may ever change. Add a later class to `all_cases`.
 """
 
 import math
@@ -10,7 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import jaxruin as jxr
-from jaxruin import claims, levy
+from jaxruin import aggregate, claims, dependence, levy, pricing, reinsurance
 from jaxruin.inference.results import Counts, Fit
 
 
@@ -101,5 +101,57 @@ def version_1_cases():
     }
 
 
+def further_cases():
+    law, wait = claims.Exponential(rate=1 / 3), claims.Erlang(shape=2, rate=2)
+    calm = jxr.CramerLundberg(premium=4.0, intensity=1.0, claims=law)
+    steps = jxr.Steps(breaks=[0.25], values=[4.5, 4.0])
+    storms = jxr.Harmonics(mean=1.0, cosines=[0.8], sines=[0.1])
+    generator = [[-1 / 3, 1 / 3], [2.0, -2.0]]
+    total = aggregate.Compound(aggregate.NegativeBinomial(mean=2, shape=0.7), law)
+    layer = reinsurance.ExcessOfLoss(retention=2, loading=0.3, limit=5)
+    jumps = [
+        None,
+        pricing.DiscreteJumps(intensity=1, sizes=[-0.1, 0.05], weights=[0.5, 0.5]),
+        pricing.KouJumps(intensity=1, up_probability=0.4, up_rate=10, down_rate=5),
+        pricing.MertonJumps(intensity=1, mean=-0.1, sigma=0.2),
+    ]
+    regimes = [pricing.Regime(rate=0.02, drift=0.05, sigma=0.2, jumps=each) for each in jumps]
+    return {
+        "models": [
+            jxr.MarkovModulated(generator, [calm, jxr.BrownianMotion(1, 1)], {(1, 0): law}),
+            jxr.MarkovModulated(generator, [calm, calm]),
+            jxr.SparreAndersen(loading=0.1, waits=wait, claims=law, stationary=True),
+            jxr.DualRisk(expenses=1.5, intensity=1, gains=law),
+            jxr.TwoSided(premium=-0.5, intensity=1, claims=wait, gain_intensity=2, gains=law),
+            jxr.LevelDependent(premium=steps, intensity=1, claims=law),
+            jxr.WithInterest(calm, rate=0.05, debit_rate=0.1),
+            jxr.WithInvestment(calm, 0.05, 0.2),
+            jxr.Periodic(premium=4.0, intensity=storms, claims=law),
+            jxr.Periodic(premium=steps, intensity=(storms, 0.1), claims=(law, wait), season=[0, 0.5]),
+        ],
+        "totals": [
+            aggregate.Poisson(2),
+            aggregate.Binomial(trials=10, probability=0.1),
+            aggregate.DiscreteTime(premium=7, claims=total, returns=wait, ruin_at_zero=True),
+        ],
+        "reinsurance": [reinsurance.QuotaShare(0.5, 0.3), layer, reinsurance.net(calm, layer)],
+        "dependence": [
+            dependence.ArmaGains(4.0, law, autoregressive=[0.5]),
+            dependence.CommonShocks(
+                premiums=[7, 4], intensities=[1, 1], claims=[[law, None], [law, wait]]
+            ),
+            dependence.ExperienceRated(loading=0.1, intensity=1, claims=law),
+            dependence.FractionalBrownian(drift=1, sigma=1, hurst=0.7),
+            dependence.GaussianGains(drift=1, covariances=[1.0, 0.3]),
+            dependence.MixedPoisson(premium=4, intensity=wait, claims=law),
+            dependence.ShotNoise(
+                premium=9, intensity=1, shock_rate=1, shocks=wait, decay=2, claims=law
+            ),
+        ],
+        "pricing": [pricing.Market(generator, regimes[:2]), *regimes[2:]],
+        "arrivals": jxr.inference.ModulatedPoisson(generator, [1.0, 5.0]),
+    }
+
+
 def all_cases():
-    return version_1_cases()
+    return [version_1_cases(), further_cases()]

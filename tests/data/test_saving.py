@@ -14,7 +14,7 @@ import pytest
 
 import jaxruin as jxr
 from jaxruin.data.catalogue import classes_by_name
-from tests.data.saved_cases import all_cases, version_1_cases
+from tests.data.saved_cases import all_cases, further_cases, version_1_cases
 
 VERSION_1 = Path(__file__).with_name("version_1.json")
 MODEL = jxr.CramerLundberg(loading=0.1, intensity=2.0, claims=jxr.claims.Gamma(1 / 3, 4.0))
@@ -47,11 +47,14 @@ def test_every_class_returns_bit_for_bit(path):
     assert json.loads(text, parse_constant=pytest.fail)["version"] == 1
     assert not re.search(r'"_|\._|jaxruin\.', text)
     missing = classes_by_name().keys() - set(re.findall(r'"@type": "(.*?)"', text))
-    assert not missing, "add these to all_cases"
+    # This class always holds a function.
+    assert missing == {"dependence.DependentPairs"}, "add the others to all_cases"
 
 
 def test_a_version_1_file_still_opens():
     assert fingerprint(jxr.load(VERSION_1)) == fingerprint(version_1_cases())
+    further = VERSION_1.with_name("version_1_further.json")
+    assert fingerprint(jxr.load(further)) == fingerprint(further_cases())
 
 
 def test_tilted_models_can_be_saved(path):
