@@ -1,6 +1,6 @@
 """The saddlepoint and normal power approximations to P(S > x) and E(S - x)^+."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from typing import Any
 
 import jax
@@ -11,6 +11,7 @@ from jaxtyping import Array
 from ..numerics.parameters import Condition
 from ..numerics.precision import as_float, by_precision
 from ..numerics.roots import bracket_root, implicit
+from ..numerics.slopes import derivative
 from ..numerics.special import log_normal_survival
 from .compound import Compound
 from .cumulants import Cumulant
@@ -45,13 +46,9 @@ def normal_power(total: Compound, x: Points) -> tuple[Points, Points]:
     return jnp.where(reached, survival, beyond), jnp.where(reached, stop_loss, beyond * (mean - x))
 
 
-def _slope(function: Callable[[Array], Array]) -> Callable[[Array], Array]:
-    return lambda r: jax.jvp(function, (r,), (jnp.ones_like(r),))[1]
-
-
 def saddlepoint(total: Compound, x: Points, uniform: bool) -> tuple[Points, Points]:
     cumulant, mean = Cumulant(total), total.mean
-    slope, unit = _slope(cumulant), jax.lax.stop_gradient(1 / jnp.sqrt(total.variance))
+    slope, unit = derivative(cumulant), jax.lax.stop_gradient(1 / jnp.sqrt(total.variance))
     # Lugannani and Rice's terms cancel at the mean, so a line joins points on either side of it.
     sides = by_precision(0.004, 0.15) / unit
     sides = jax.lax.stop_gradient(mean + jnp.minimum(sides, mean / 4) * as_float([-1.0, 1.0]))
@@ -69,7 +66,7 @@ def saddlepoint(total: Compound, x: Points, uniform: bool) -> tuple[Points, Poin
     root = jnp.where(solved, sign * bracket.root, -bracket.root[-2])
     rate = implicit(lambda r: slope(r) - points, root)
     fall = jnp.maximum(rate * points - cumulant(rate), 1e-30)
-    u = rate * jnp.sqrt(_slope(slope)(rate))
+    u = rate * jnp.sqrt(derivative(slope)(rate))
     w = jnp.sign(rate) * jnp.sqrt(2 * fall)
     if uniform:
         density, tail, ahead = norm.pdf(w), jnp.exp(log_normal_survival(w)), mean - points

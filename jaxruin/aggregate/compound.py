@@ -7,8 +7,15 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float, Inexact
 
 from ..claims.base import AbstractClaimLaw, require_law
-from ..numerics.inversion import require_count
-from ..numerics.parameters import POSITIVE, Domain, Parameterised, Scalar, derived, require_type
+from ..numerics.parameters import (
+    POSITIVE,
+    Domain,
+    Parameterised,
+    Scalar,
+    derived,
+    require_count,
+    require_type,
+)
 from ..numerics.precision import as_float, epsilon
 from ..numerics.special import finite_product, log1p_ratio
 

@@ -6,7 +6,7 @@ from typing import Any
 import equinox as eqx
 
 from ..claims.base import AbstractClaimLaw
-from ..numerics.inversion import require_count
+from ..numerics.parameters import require_count
 from ..numerics.precision import by_precision
 from ..scale.methods import chosen
 from .compound import Compound, Risk, as_compound

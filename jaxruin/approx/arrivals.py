@@ -14,11 +14,12 @@ from ..numerics.matrix import product
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.roots import bracket_root, implicit
+from ..numerics.slopes import derivative
 from ..quantities.renewal.lundberg import RealTransforms
 from ..scale.exponent import Exponent
 from ..scale.functions import adjustment_coefficient
 from .bounds import lundberg_bound
-from .cumulant import derivative, rate_at
+from .cumulant import rate_at
 from .heavy import subexponential
 from .jump_integrals import jumps_of, tail_integral
 from .refusal import Answer, Premises, inside, running

@@ -10,9 +10,10 @@ from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar
 from ..numerics.precision import LOG_ZERO, as_float, by_precision
 from ..numerics.roots import implicit
 from ..numerics.scaled import Scaled
+from ..numerics.slopes import derivative
 from ..numerics.table import Edges, Table
 from ..quantities.bounds import Bounds
-from .cumulant import Cumulant, derivative
+from .cumulant import Cumulant
 from .jump_integrals import jumps_of, light_mesh
 from .refusal import Answer, approximation, inside, over_time, running
 

@@ -6,8 +6,9 @@ from jaxtyping import Array, ArrayLike
 from ..models.base import AbstractLevyModel
 from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar
 from ..numerics.precision import as_float
+from ..numerics.slopes import derivative
 from ..numerics.special import log_normal_survival
-from .cumulant import Cumulant, derivative
+from .cumulant import Cumulant
 from .refusal import Answer, approximation, inside, over_time, running
 
 

@@ -11,17 +11,11 @@ from ..models.base import AbstractLevyModel, Parts, require_model
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float
 from ..numerics.roots import bracket_root, implicit
+from ..numerics.slopes import derivative
 from ..numerics.special import finite_product
 from ..scale.edges import w_at_zero
 from ..scale.exponent import Exponent
 from .refusal import Premises, Refusal
-
-
-def derivative(function: Callable[[Array], Array], order: int = 1) -> Callable[[Array], Array]:
-    if order == 0:
-        return function
-    lower = derivative(function, order - 1)
-    return lambda x: jax.jvp(lower, (x,), (jnp.ones_like(x),))[1]
 
 
 def rate_at(

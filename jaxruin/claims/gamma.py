@@ -11,8 +11,7 @@ import jax.numpy as jnp
 from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
-from ..numerics.inversion import require_count
-from ..numerics.parameters import POSITIVE, Scalar, derived
+from ..numerics.parameters import POSITIVE, Scalar, derived, require_count
 from ..numerics.precision import as_float, by_precision, float_type
 from ..numerics.special import horner, log1p_ratio, log_gamma_survival, power_remainder
 from .base import (

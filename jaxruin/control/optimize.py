@@ -9,7 +9,7 @@ import numpy as np
 import optax
 from jaxtyping import Array, ArrayLike, Float
 
-from ..numerics.parameters import Scalar, between, is_traced
+from ..numerics.parameters import Scalar, between, is_traced, require_integer
 from ..numerics.precision import as_float, by_precision
 from . import statuses
 from .coordinates import Chart, Selection
@@ -123,8 +123,7 @@ def optimize(
         raise TypeError(statuses.TRACED)
     tolerance = by_precision(1e-8, 1e-5) if tolerance is None else tolerance
     between(0, 1).condition("tolerance", tolerance).enforce("optimize")
-    if not isinstance(max_steps, int | np.integer) or max_steps < 1:
-        raise ValueError(f"optimize: max_steps must be a positive integer, got {max_steps!r}.")
+    require_integer("optimize", "max_steps", max_steps, 1)
     functions = [objective, *([constraints] if callable(constraints) else constraints)]
     if not all(map(callable, functions)):
         raise TypeError("optimize: the objective and each constraint must be a function of a tree.")

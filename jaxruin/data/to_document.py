@@ -97,7 +97,7 @@ def _refusal(value: Any, place: str) -> str:
     if callable(value):
         return (
             f"cannot save {place}: it is a function, and a saved file holds no code. "
-            "Use a number, or save the function's parameters in a dict and rebuild it."
+            "Use a number, Steps or Harmonics, or save its parameters in a dict and rebuild it."
         )
     return (
         f"cannot save {place}, of type {name}. Save laws, Lévy parts, models, strategies, fits, "

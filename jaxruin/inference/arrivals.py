@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.parameters import is_traced
+from ..numerics.parameters import is_traced, require_integer
 from .coordinates import Coordinates, _Block, _generator, _within_range
 from .counts import _DAYS_A_YEAR
 from .modulated import LANES, ModulatedPoisson, Record, mean_log_likelihood
@@ -209,8 +209,7 @@ def fit_arrivals(
         >>> print(f"{fit.model.intensities[0]:.6f} {fit.standard_errors['intensities[0]']:.6f}")
         0.500000 0.250000
     """
-    if isinstance(regimes, bool) or not isinstance(regimes, int | np.integer) or regimes < 1:
-        raise ValueError(f"{_OWNER}: regimes must be an integer, at least 1, got {regimes!r:.60}.")
+    require_integer(_OWNER, "regimes", regimes, 1)
     checked, degrees = _as_times(times, exposure, resolution), int(regimes) ** 2
     count = len(checked.values)
     if count <= degrees:

@@ -8,6 +8,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from ..numerics.entry import entry
+from ..numerics.parameters import require_integer
 from ..numerics.precision import as_float
 from .coordinates import Coordinates
 from .families import is_structural
@@ -88,12 +89,9 @@ def _replicate(
 def bootstrap(
     fn: Callable[[Any], Array], fit: Fit, level: float, replicates: int, key: PRNGKeyArray
 ) -> Interval:
-    least = round(2 / (1 - level))
-    if not isinstance(replicates, int | np.integer) or replicates < least:
-        raise ValueError(
-            f"uncertainty: replicates must be an integer, at least {least} at level {level:g}; "
-            f"got {replicates!r}."
-        )
+    require_integer(
+        f"uncertainty at level {level:g}", "replicates", replicates, round(2 / (1 - level))
+    )
     values, irregular = _replicate(fn, fit, replicates, key)
     # Leaving out the refits that went wrong would narrow the interval, so they count against it.
     missing, rank = np.isnan(values), max(int((replicates + 1) * (1 - level) / 2 + 1e-9) - 1, 0)

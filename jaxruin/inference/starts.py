@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import claims
+from ..numerics.parameters import require_integer
 from ..numerics.precision import epsilon
 from .families import Family, as_family, is_instance, kind_of, label
 from .observations import Losses, Vector
@@ -85,8 +86,7 @@ def _splits(losses: Losses, parts: int) -> Iterator[tuple[Vector, list[Losses]]]
 def _phases(given: Arguments) -> int:
     sized = [len(value) for name, value in given.items() if name != "phases"]
     phases = given.pop("phases", sized[0] if sized else 2)
-    if not isinstance(phases, int | np.integer) or phases < 1:
-        raise ValueError(f"phases must be a positive integer, got {phases!r:.40}.")
+    require_integer("Family", "phases", phases, 1)
     return int(phases)
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
 from ..models.strategies import Tax, require_strategy
+from ..numerics.callables import try_out
 from ..numerics.entry import entry
 from ..numerics.parameters import (
     NONNEGATIVE,
@@ -60,17 +61,10 @@ def known_numbers(value: Any) -> np.ndarray | None:
 
 
 def inspected(owner: str, name: str, remedy: str, function: Any, *example: Any) -> Inspected:
-    if not callable(function):
-        raise TypeError(f"{owner}: {name} must be {remedy}, got {function!r:.80}.")
-    try:
-        found = Inspected.of(function, *example)
-    except (TypeError, ValueError, jax.errors.JAXTypeError) as error:
-        raise TypeError(
-            f"{owner}: {name} must be {remedy}. Write branches with jnp.where, `and` as &, and use "
-            f"jax.numpy in place of math or numpy. Calling it raised: {error!s:.200}"
-        ) from error
+    demand = f"{owner}: {name} must be {remedy}"
+    found = try_out(demand, function, lambda: Inspected.of(function, *example))
     if found.result.dtype.kind == "c":
-        raise TypeError(f"{owner}: {name} must be {remedy}, got a complex result.")
+        raise TypeError(f"{demand}, got a complex result.")
     return found
 
 

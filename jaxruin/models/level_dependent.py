@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..claims.base import AbstractClaimLaw, require_law
+from ..numerics.callables import require_real_function
 from ..numerics.parameters import FINITE, NONNEGATIVE, POSITIVE, Condition, Scalar, require_type
 from ..numerics.precision import as_float
 from .base import AbstractLevyModel, AbstractModel
@@ -90,7 +91,9 @@ class LevelDependent(AbstractFlowModel):
     claims: AbstractClaimLaw
 
     def __check_init__(self) -> None:
-        require_level_function("LevelDependent", "premium", self.premium)
+        demand = "LevelDependent: premium must be a JAX function of the surplus to one real number"
+        instead = "For steps use jaxruin.Steps; for a constant premium use CramerLundberg."
+        require_real_function(demand, self.premium, 1, instead)
 
     def _check_structure(self) -> None:
         require_law(self, "claims", self.claims)
@@ -107,24 +110,6 @@ class LevelDependent(AbstractFlowModel):
         breaks = premium.breaks if isinstance(premium, Steps) else None
         claims = (self.intensity, self.claims)
         return Flow(lambda x: as_float(premium(x)), breaks, *claims, zero, zero, zero)
-
-
-def require_level_function(owner: str, name: str, function: object) -> None:
-    remedy = f"{owner}: {name} must be a JAX function from one surplus to one real number"
-    if not callable(function):
-        raise TypeError(
-            f"{remedy}, such as jaxruin.Steps(breaks, values), got {function!r:.80}. For a "
-            "constant premium use CramerLundberg."
-        )
-    try:
-        result = jax.eval_shape(lambda x: jnp.asarray(function(x)), as_float(1.0))
-    except (TypeError, jax.errors.JAXTypeError) as error:
-        raise TypeError(
-            f"{remedy}. Write branches with jnp.where, and use jax.numpy in place of math or "
-            f"numpy. Calling it raised: {error!s:.200}"
-        ) from error
-    if result.shape or jnp.iscomplexobj(result):
-        raise TypeError(f"{remedy}, got {result.dtype} of shape {result.shape}.")
 
 
 def _require_inner(owner: object, model: object) -> None:

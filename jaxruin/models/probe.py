@@ -10,6 +10,7 @@ from jaxtyping import Array
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_complex, as_float, by_precision, epsilon, near_zero
 from ..numerics.roots import without_derivatives
+from ..numerics.slopes import derivative
 
 Exponent = Callable[[Array], Array]
 
@@ -23,10 +24,7 @@ def slope_at_zero(exponent: Exponent) -> Scalar:
 
 
 def curvature_at_zero(exponent: Exponent) -> Scalar:
-    def slope(s: Array) -> Array:
-        return jax.jvp(exponent, (s,), (jnp.ones_like(s),))[1]
-
-    curvature = jax.jvp(slope, (as_float(0.0),), (as_float(1.0),))[1]
+    curvature = derivative(exponent, 2)(as_float(0.0))
     return jnp.where(jnp.isnan(curvature), jnp.inf, curvature)
 
 

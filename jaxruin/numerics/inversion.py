@@ -13,20 +13,11 @@ from jaxtyping import Array, ArrayLike, Complex, Float
 from .bands import over_bands
 from .entry import Graded, verb
 from .line import Line, aliasing
-from .parameters import FINITE, POSITIVE, require_type
+from .parameters import FINITE, POSITIVE, require_count, require_type
 from .precision import as_complex, as_float, by_precision, epsilon
 from .scaled import Scaled
 
 Transform = Callable[[Complex[Array, "..."]], Complex[Array, "..."]]
-
-
-def require_count(owner: object, name: str, least: int, multiple: int = 1) -> None:
-    value = getattr(owner, name)
-    if not isinstance(value, int | np.integer) or value < least or value % multiple:
-        kind = "an integer" if multiple == 1 else f"a multiple of {multiple}"
-        raise ValueError(
-            f"{type(owner).__name__}: {name} must be {kind}, at least {least}, got {value!r}."
-        )
 
 
 class AbstractInversionRule(eqx.Module):

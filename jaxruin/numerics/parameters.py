@@ -180,9 +180,18 @@ def require_type(owner: str, name: str, value: Any, kind: type, example: str) ->
         raise TypeError(f"{owner}: {name} must be {example}, got {value!r:.80}.")
 
 
-def require_order(owner: str, n: object) -> None:
-    if not isinstance(n, int | np.integer) or n < 1:
-        raise ValueError(f"{owner}: n must be a Python integer, at least 1, got {n!r:.80}.")
+def require_integer(owner: str, name: str, value: Any, least: int, multiple: int = 1) -> None:
+    if not isinstance(value, int | np.integer) or value < least or value % multiple:
+        kind = "an integer" if multiple == 1 else f"a multiple of {multiple}"
+        static = " Under jax.jit it must be static." if is_traced(value) else ""
+        raise ValueError(
+            f"{owner}: {name} must be {kind}, at least {least}, got {value!r:.80}.{static}"
+        )
+
+
+def require_count(owner: object, name: str, least: int, multiple: int = 1) -> None:
+    """`require_integer` for a field of `owner`."""
+    require_integer(type(owner).__name__, name, getattr(owner, name), least, multiple)
 
 
 class derived(Generic[Result]):

@@ -1,10 +1,19 @@
-"""Attach a derivative, possibly an infinite one, to a value."""
+"""Take a derivative element by element, or attach one, possibly infinite, to a value."""
+
+from collections.abc import Callable
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from .precision import largest
+
+
+def derivative(function: Callable[[Array], Array], order: int = 1) -> Callable[[Array], Array]:
+    if order == 0:
+        return function
+    lower = derivative(function, order - 1)
+    return lambda x: jax.jvp(lower, (x,), (jnp.ones_like(x),))[1]
 
 
 def with_slope(x: Float[Array, "..."], slope: Float[Array, "..."]) -> Float[Array, "..."]:

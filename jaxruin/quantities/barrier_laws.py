@@ -12,7 +12,7 @@ from ..models.dispatch import by_model
 from ..models.strategies import Barrier, require_strategy
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, entry, verb
-from ..numerics.parameters import NONNEGATIVE, NUMBER, POSITIVE, Scalar, require_order
+from ..numerics.parameters import NONNEGATIVE, NUMBER, POSITIVE, Scalar, require_integer
 from ..numerics.precision import as_float
 from ..numerics.quadrature import panels
 from ..numerics.roots import bracket_root, implicit
@@ -71,7 +71,7 @@ def dividend_moment(
         16.818617
     """
     route = _route("dividend_moment", model, strategy, method)
-    require_order("dividend_moment", n)
+    require_integer("dividend_moment", "n", n, 1)
 
     def graded(u: Points, q: Scalar) -> Graded:
         values = _values(route, u, strategy.level, q * as_float(np.arange(1, n + 1)))
@@ -148,7 +148,7 @@ def dividend_transform(
         6.06784752
     """
     route = _route("dividend_transform", model, strategy, method)
-    require_order("dividend_transform", n)
+    require_integer("dividend_transform", "n", n, 1)
     level = strategy.level
 
     def graded(u: Points, q: Scalar, before: Scalar, after: Scalar, theta: Scalar) -> Graded:

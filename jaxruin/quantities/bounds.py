@@ -13,7 +13,7 @@ from ..numerics.bands import over_bands
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import entry
 from ..numerics.line import PERIODS
-from ..numerics.parameters import NUMBER, Scalar
+from ..numerics.parameters import NUMBER, Scalar, require_integer
 from ..numerics.precision import as_complex, as_float, by_precision, epsilon, near_zero
 from ..numerics.quadrature import mesh, panels
 from ..numerics.roots import largest_tilt
@@ -102,8 +102,7 @@ def ruin_bounds(model: AbstractLevyModel, u: ArrayLike, *, cells: int = 16384) -
         True
     """
     parts = parts_of("ruin_bounds", model)
-    if not isinstance(cells, int) or cells < 16:
-        raise ValueError(f"ruin_bounds: cells must be an integer, at least 16, got {cells!r}.")
+    require_integer("ruin_bounds", "cells", cells, 16)
     exponent = Exponent(model)
     certain = exponent.drift <= 0
     premium = jnp.where(certain, 2.0, parts.premium)

@@ -9,7 +9,7 @@ from ..models.base import AbstractLevyModel
 from ..models.dispatch import by_model
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
-from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar, require_order
+from ..numerics.parameters import NONNEGATIVE, NUMBER, Scalar, require_integer
 from ..numerics.precision import as_float
 from ..numerics.scaled import Scaled
 from ..numerics.table import Table
@@ -96,7 +96,7 @@ def deficit_moment(
         2.000000
     """
     route = route_for_tables("deficit_moment", model, method)
-    require_order("deficit_moment", n)
+    require_integer("deficit_moment", "n", n, 1)
 
     def graded(u: Points, q: Scalar) -> Graded:
         deficit = Deficit(route, q, u)

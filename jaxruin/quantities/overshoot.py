@@ -1,7 +1,7 @@
 """Integrate a penalty over the overshoot of a jump, leaving a function of where the jump began."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -10,6 +10,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..numerics.adaptive import adaptive_table
 from ..numerics.batching import in_batches
+from ..numerics.callables import require_real_function
 from ..numerics.parameters import Scalar
 from ..numerics.precision import LOG_ZERO, as_float, by_precision
 from ..numerics.quadrature import ORDER, geometric, mesh, panels
@@ -42,23 +43,10 @@ class Overshoot(NamedTuple):
         )
 
 
-def as_penalty(owner: str, penalty: object, names: str) -> Callable[[Scalar, Scalar], Scalar]:
+def as_penalty(owner: str, penalty: Any, names: str) -> Callable[[Scalar, Scalar], Scalar]:
     """The user's function, checked, and made to return a float."""
-    remedy = f"a JAX function of ({names}) that returns one real number"
-    if not callable(penalty):
-        raise TypeError(f"{owner}: penalty must be {remedy}, got {penalty!r:.80}.")
-    try:
-        result = jax.eval_shape(lambda *pair: jnp.asarray(penalty(*pair)), *as_float([1.0, 1.0]))
-    except (TypeError, jax.errors.JAXTypeError) as error:
-        raise TypeError(
-            f"{owner}: penalty must be {remedy}. Write branches with jnp.where, `and` as &, and "
-            f"use jax.numpy in place of math or numpy. Calling it raised: {error!s:.200}"
-        ) from error
-    if result.shape or jnp.iscomplexobj(result):
-        raise TypeError(
-            f"{owner}: penalty must be {remedy}, got {result.dtype} of shape {result.shape}. "
-            "For a family of penalties use jax.vmap."
-        )
+    demand = f"{owner}: penalty must be a JAX function of ({names}) that returns one real number"
+    require_real_function(demand, penalty, 2)
     return lambda first, second: as_float(penalty(first, second))
 
 

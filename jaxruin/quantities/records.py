@@ -12,7 +12,7 @@ from ..models.dispatch import by_model
 from ..models.levy_risk import LevyRisk
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
-from ..numerics.parameters import NONNEGATIVE, Scalar, require_order
+from ..numerics.parameters import NONNEGATIVE, Scalar, require_integer
 from ..numerics.precision import LOG_ZERO, as_float
 from ..numerics.quadrature import mesh
 from ..numerics.scaled import Scaled
@@ -126,7 +126,7 @@ def record_penalty(
     """
     owner = "record_penalty"
     parts, route = parts_of(owner, model), route_for_tables(owner, model, method)
-    require_order(owner, n)
+    require_integer(owner, "n", n, 1)
     exponent, claims = route.exponent, parts.claims
     checked = None if penalty is None else as_penalty(owner, penalty, "previous, depth")
 

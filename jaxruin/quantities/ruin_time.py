@@ -10,7 +10,7 @@ from ..models.dispatch import by_model
 from ..models.strategies import Barrier, require_strategy
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
-from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar, require_order
+from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar, require_integer
 from ..numerics.precision import as_float, by_precision
 from ..numerics.table import Function, Table
 from ..scale.methods import Method, route_for
@@ -81,7 +81,7 @@ def ruin_time_moment(
         6.000000
     """
     route = route_for("ruin_time_moment", model, method)
-    require_order("ruin_time_moment", n)
+    require_integer("ruin_time_moment", "n", n, 1)
     if strategy is not None:
         require_strategy("ruin_time_moment", strategy, Barrier)
     level, q = None if strategy is None else strategy.level, as_float(0.0)

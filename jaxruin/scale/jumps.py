@@ -12,6 +12,7 @@ from ..numerics.parameters import Scalar
 from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
 from ..numerics.quadrature import geometric, mesh, panels
 from ..numerics.scaled import Scaled
+from ..numerics.slopes import derivative
 from ..numerics.table import Edges, Table
 from .exponent import Exponent
 
@@ -94,7 +95,7 @@ class Jumps:
         curvature, rate = model._asymptote().curvature, jax.lax.stop_gradient(model.tail_rate)
 
         def transform(s: Array) -> Array:
-            return jax.jvp(self.exponent.quotient, (s,), (jnp.ones_like(s),))[1] - curvature
+            return derivative(self.exponent.quotient)(s) - curvature
 
         def tail(x: Array) -> Scaled:
             lost = rate * x > 1e4

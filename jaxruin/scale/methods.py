@@ -6,8 +6,8 @@ from typing import Any
 import equinox as eqx
 
 from ..models.base import AbstractLevyModel, require_model
-from ..numerics.inversion import AbstractInversionRule, FourierSeries, require_count
-from ..numerics.parameters import require_type
+from ..numerics.inversion import AbstractInversionRule, FourierSeries
+from ..numerics.parameters import require_count, require_type
 from .exact import ExactRoute, matrix_form
 from .exponent import Exponent
 from .grid import GridRoute

@@ -127,7 +127,9 @@ def further_cases():
             jxr.WithInterest(calm, rate=0.05, debit_rate=0.1),
             jxr.WithInvestment(calm, 0.05, 0.2),
             jxr.Periodic(premium=4.0, intensity=storms, claims=law),
-            jxr.Periodic(premium=steps, intensity=(storms, 0.1), claims=(law, wait), season=[0, 0.5]),
+            jxr.Periodic(
+                premium=steps, intensity=(storms, 0.1), claims=(law, wait), season=[0, 0.5]
+            ),
         ],
         "totals": [
             aggregate.Poisson(2),

@@ -9,7 +9,7 @@ from ...models.dispatch import implements
 from ...models.markov import MarkovModulated
 from ...numerics.entry import entry
 from ...numerics.matrix import product
-from ...numerics.parameters import Scalar, is_traced
+from ...numerics.parameters import Scalar, is_traced, require_integer
 from ...numerics.precision import LOG_ZERO, as_float, by_precision
 from ...numerics.table import Table
 from ...scale.functions import adjustment_coefficient
@@ -111,8 +111,7 @@ def _overshoot_range(
 @implements(ruin_bounds, MarkovModulated)
 def _bounds(model: MarkovModulated, u: Array, cells: int) -> Bounds:
     """psi_i(u) = h_i exp(-r u)/E[exp(r deficit) h(J) | ruin], for h the null vector of F(-r)."""
-    if not isinstance(cells, int) or cells < 16:
-        raise ValueError(f"ruin_bounds: cells must be an integer, at least 16, got {cells!r}.")
+    require_integer("ruin_bounds", "cells", cells, 16)
     exponent = MatrixExponent.of(model)
     (found, exists), diffuses = _root(exponent), Origin(exponent).diffuses[:, 0]
     rate = jnp.where(exists, -found.root, 0.0)

@@ -14,7 +14,7 @@ from ...models.levy_risk import CramerLundberg
 from ...models.renewal import SparreAndersen
 from ...numerics.batching import broadcast_map
 from ...numerics.entry import Graded, entry
-from ...numerics.parameters import Scalar, require_order
+from ...numerics.parameters import Scalar, require_integer
 from ...numerics.precision import as_float, by_precision
 from ...numerics.scaled import Scaled
 from ...scale.functions import adjustment_coefficient, as_probability, grade_log
@@ -152,7 +152,7 @@ def _deficit_survival(
 
 @_serves(deficit_moment)
 def _deficit_moment(model: SparreAndersen, u: Array, n: int, q: Array, method: Method) -> Graded:
-    require_order("deficit_moment", n)
+    require_integer("deficit_moment", "n", n, 1)
 
     def graded(u: Points, q: Scalar) -> Graded:
         route = _route(model, q, method)

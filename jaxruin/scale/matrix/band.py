@@ -19,6 +19,7 @@ from ...numerics.parameters import Scalar
 from ...numerics.precision import LOG_ZERO, as_float, by_precision
 from ...numerics.quadrature import geometric, mesh, panels, panels_between, power_law_remainder
 from ...numerics.scaled import Scaled
+from ...numerics.slopes import derivative
 from ...numerics.special import capped_exp
 from ...numerics.table import on_nodes
 from ..grid import _Measure
@@ -217,11 +218,8 @@ def invert(
     def exact(x: Points) -> Array:
         return sum(weighted(k.sizes, k.sampled.above(x, shift)) for k in kinks) + 0 * x
 
-    def slope(function: Callable[[Points], Array]) -> Callable[[Points], Array]:
-        return lambda x: jax.jvp(function, (x,), (jnp.ones_like(x),))[1]
-
     if kinks:
-        terms = [function(x) for function in (exact, slope(exact), slope(slope(exact)))[:orders]]
+        terms = [derivative(exact, order)(x) for order in range(orders)]
         mantissa += usable * jnp.stack(terms) * jnp.exp(-shift - usable * line.growth * x)
     # The basis mixes the regimes, so each entry shares the rounding of the largest.
     largest = jnp.max(jnp.abs(jax.lax.stop_gradient(mantissa)), axis=(1, 2), keepdims=True)
