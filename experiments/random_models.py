@@ -60,6 +60,9 @@ LAWS: dict[str, Callable[[Any, Any, Any], claims.AbstractClaimLaw]] = {
     "Lomax": lambda a, b, unit: _lomax(a, unit),
     "Pareto": lambda a, b, unit: claims.Pareto(1 + span(a, 0.1, 30), unit),
     "GeneralizedPareto": lambda a, b, unit: claims.GeneralizedPareto(1.8 * a - 0.9, unit),
+    "GeneralizedExtremeValue": lambda a, b, unit: claims.GeneralizedExtremeValue(
+        1.8 * a - 0.9, span(b, 0.1, 30) * unit, unit
+    ),
     "Burr": lambda a, b, unit: claims.Burr(
         (1 + span(a, 0.2, 10)) / span(b, 0.5, 8), span(b, 0.5, 8), unit
     ),

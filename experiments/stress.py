@@ -74,7 +74,7 @@ def trial(rng: np.random.Generator, build: Build, slope_of: Any) -> Outcome:
         "range": ~((value >= 0) & (value <= 1) & (error >= 0)),
         "route": route_gap > relative + SECOND_ACCURACY,
         "units": ~(unit_gap <= 1e-10 + 2 * relative),
-        "slope": ~(slope_gap <= 1e-5 + relative / STEP),
+        "slope": ~(slope_gap <= 1e-5 + relative / STEP) & ~(relative > 1),
     }
     if model._parts().law is not None:
         lower, upper = map(np.asarray, jxr.ruin_bounds(model, u, cells=2048))

@@ -4,7 +4,7 @@ from . import discrete_ruin as _discrete_ruin  # noqa: F401
 from .compound import Binomial, Compound, NegativeBinomial, Poisson
 from .discrete_time import DiscreteTime, tail_exponent
 from .distribution import cdf, stop_loss, survival, tail_value_at_risk, value_at_risk
-from .methods import FFT, NormalPower, Panjer, Saddlepoint
+from .methods import FFT, NormalPower, Panjer, Saddlepoint, Subexponential
 from .premiums import (
     distortion_premium,
     expected_value_premium,
@@ -24,6 +24,7 @@ __all__ = [
     "Panjer",
     "Poisson",
     "Saddlepoint",
+    "Subexponential",
     "cdf",
     "distortion_premium",
     "expected_value_premium",

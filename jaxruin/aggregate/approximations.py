@@ -1,4 +1,4 @@
-"""The saddlepoint and normal power approximations to P(S > x) and E(S - x)^+."""
+"""Approximations to P(S > x) and E(S - x)^+."""
 
 from collections.abc import Iterator
 from typing import Any
@@ -12,11 +12,11 @@ from ..numerics.parameters import Condition
 from ..numerics.precision import as_float, by_precision
 from ..numerics.roots import bracket_root, implicit
 from ..numerics.slopes import derivative
-from ..numerics.special import log_normal_survival
+from ..numerics.special import finite_product, log_normal_survival
 from .compound import Compound
 from .cumulants import Cumulant
 from .lattice import Points
-from .methods import NormalPower, Saddlepoint
+from .methods import Approximation, NormalPower, Saddlepoint, Subexponential
 
 
 def applies(given: dict[str, Any]) -> Iterator[Condition]:
@@ -30,9 +30,29 @@ def applies(given: dict[str, Any]) -> Iterator[Condition]:
         third = risk.claims.moment(3)
         requirement = "finite for NormalPower(); heavier tails need the default method"
         yield Condition("the claims' third moment", third, third < jnp.inf, requirement)
+    if isinstance(risk, Compound) and isinstance(method, Subexponential):
+        rate = risk.claims.tail_rate
+        requirement = "zero for Subexponential(); for light tails use Saddlepoint()"
+        yield Condition("the claims' tail_rate", rate, rate == 0, requirement)
 
 
-def normal_power(total: Compound, x: Points) -> tuple[Points, Points]:
+def approximate(total: Compound, x: Points, method: Approximation) -> tuple[Points, Points]:
+    if isinstance(method, Saddlepoint):
+        return _saddlepoint(total, x, method.uniform)
+    return (_normal_power if isinstance(method, NormalPower) else _one_big_claim)(total, x)
+
+
+def _one_big_claim(total: Compound, x: Points) -> tuple[Points, Points]:
+    count, law = total.count.mean, total.claims
+    others = (count + total.count._dispersion) * jnp.where(jnp.isinf(law.mean), 0.0, law.mean)
+    # Below this size more than one claim is expected, and the probability is capped at 1.
+    least = jnp.where(count > 1, law._quantile_at_hazard(jnp.log(jnp.maximum(count, 1 + 1e-6))), 0)
+    size = jnp.maximum(x - others, least)
+    survival = count * law.survival(size)
+    return survival, finite_product(count, law.stop_loss(size)) + (size + others - x) * survival
+
+
+def _normal_power(total: Compound, x: Points) -> tuple[Points, Points]:
     mean, variance, third = total._cumulants()
     deviation = jnp.sqrt(variance)
     y, skew = (x - mean) / deviation, third / variance / deviation
@@ -46,7 +66,7 @@ def normal_power(total: Compound, x: Points) -> tuple[Points, Points]:
     return jnp.where(reached, survival, beyond), jnp.where(reached, stop_loss, beyond * (mean - x))
 
 
-def saddlepoint(total: Compound, x: Points, uniform: bool) -> tuple[Points, Points]:
+def _saddlepoint(total: Compound, x: Points, uniform: bool) -> tuple[Points, Points]:
     cumulant, mean = Cumulant(total), total.mean
     slope, unit = derivative(cumulant), jax.lax.stop_gradient(1 / jnp.sqrt(total.variance))
     # Lugannani and Rice's terms cancel at the mean, so a line joins points on either side of it.

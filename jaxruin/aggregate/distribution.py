@@ -67,7 +67,7 @@ def survival(risk: Risk, x: ArrayLike, *, method: Method | None = None) -> Grade
         >>> count, claims = jxr.aggregate.Poisson(20.0), jxr.claims.Exponential(rate=0.01)
         >>> total = jxr.aggregate.Compound(count, claims)
         >>> print(f"{jxr.aggregate.survival(total, 20000.0):.6e}")
-        1.000000e-42
+        3.982997e-43
     """
 
     def of_total(_: Outline, read: Read, x: Points) -> Graded:

@@ -1,7 +1,7 @@
 """The routes to the law of a total, to pass as `method=`."""
 
 import dataclasses
-from typing import Any
+from typing import Any, get_args
 
 import equinox as eqx
 
@@ -56,7 +56,15 @@ class NormalPower(eqx.Module):
     """
 
 
-Method = FFT | Panjer | Saddlepoint | NormalPower
+class Subexponential(eqx.Module):
+    r"""The far tail from one big claim: $P(S > x) \sim E N\,P(X > x - m)$, for heavy-tailed claims.
+
+    Here $m = E X\,E[N(N - 1)]/E N$ is the mean of the other claims, or 0 if that is infinite.
+    """
+
+
+Approximation = Saddlepoint | NormalPower | Subexponential
+Method = FFT | Panjer | Approximation
 
 
 def resolve(owner: str, risk: Risk, method: Any, *offered: type) -> Method | None:
@@ -64,7 +72,7 @@ def resolve(owner: str, risk: Risk, method: Any, *offered: type) -> Method | Non
     as_compound(owner, risk)
     if isinstance(risk, AbstractClaimLaw):
         return chosen(owner, risk, method)[0]
-    offered = offered or (FFT, Panjer, Saddlepoint, NormalPower)
+    offered = offered or get_args(Method)
     method, refine = chosen(owner, risk, method, *offered)
     # An approximation is judged against the true law.
     if method is None or (refine and not isinstance(method, OnLattice)):

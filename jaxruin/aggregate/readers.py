@@ -13,10 +13,10 @@ from ..numerics.loops import bounded_while
 from ..numerics.precision import as_float, by_precision, epsilon
 from ..numerics.scaled import Scaled
 from ..scale.functions import as_probability
-from .approximations import normal_power, saddlepoint
+from .approximations import approximate
 from .compound import Binomial
 from .lattice import Points, Reading, on_lattice
-from .methods import Method, NormalPower, OnLattice, Saddlepoint
+from .methods import Approximation, Method, OnLattice
 from .outline import Outline, steps_in
 
 _MOST_LATTICES = 512
@@ -84,13 +84,10 @@ def _on_lattices(outline: Outline, x: Points, anchor: Points, method: OnLattice)
 # Compiled apart, so that a search and what follows it share one trace.
 @eqx.filter_jit
 def _read(outline: Outline, method: Method, x: Points, anchor: Points) -> Reading:
-    if isinstance(method, Saddlepoint | NormalPower):
+    if isinstance(method, Approximation):
         inside = (x >= 0) & (x < jnp.inf)
         safe = jnp.where(inside, x, outline.centre)
-        if isinstance(method, Saddlepoint):
-            survival, stop_loss = saddlepoint(outline.total, safe, method.uniform)
-        else:
-            survival, stop_loss = normal_power(outline.total, safe)
+        survival, stop_loss = approximate(outline.total, safe, method)
         survival = jnp.where(inside, survival, x < 0)
         stop_loss = jnp.where(inside, stop_loss, jnp.where(x < 0, outline.total.mean - x, 0.0))
         found = _known(survival, stop_loss, as_float(0.0), as_float(jnp.inf))

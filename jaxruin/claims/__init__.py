@@ -3,6 +3,7 @@
 from .base import AbstractClaimLaw
 from .builders import Layer, Limited, Scaled, Shifted, Truncated
 from .discrete import Deterministic, Empirical
+from .extreme_value import GeneralizedExtremeValue
 from .gamma import Erlang, Exponential, Gamma
 from .inverse_gaussian import InverseGaussian
 from .lognormal import LogNormal
@@ -20,6 +21,7 @@ __all__ = [
     "Erlang",
     "Exponential",
     "Gamma",
+    "GeneralizedExtremeValue",
     "GeneralizedPareto",
     "HyperExponential",
     "InverseGaussian",

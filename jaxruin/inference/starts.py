@@ -55,6 +55,10 @@ _GUESSES: dict[type, Callable[[_Summary], list[tuple[float, ...]]]] = {
     claims.Lomax: lambda s: [(2.0, 2.4 * s.median), (8.0, 7 * s.excess)],
     claims.Pareto: lambda s: [(1 / s.spread,)],
     claims.GeneralizedPareto: lambda s: [(0.5, 1.2 * s.median), (0.05, s.excess)],
+    claims.GeneralizedExtremeValue: lambda s: [
+        (shape, np.exp(s.centre - 0.4 * s.spread), 0.8 * s.spread * np.exp(s.centre))
+        for shape in (0.01, 0.3)
+    ],
     claims.Burr: lambda s: [
         (shape, power / s.spread, np.exp(s.centre + shift * s.spread))
         for shape, power, shift in [(1.0, 1.8, 0.0), (0.3, 4.0, -0.8), (4.0, 1.0, 1.5), (1, 1, -2)]

@@ -231,6 +231,12 @@ def test_quantiles_on_atoms_move_with_them():
                 (aggregate.cdf, Compound(Poisson(5.0), UNIT), 6.0, aggregate.Panjer(1024)),
                 (aggregate.survival, Compound(Poisson(5.0), UNIT), 9.0, aggregate.Saddlepoint()),
                 (aggregate.stop_loss, Compound(Poisson(5.0), UNIT), 9.0, aggregate.NormalPower()),
+                (
+                    aggregate.value_at_risk,
+                    Compound(Poisson(5.0), claims.Lomax(2.5, 1.0)),
+                    0.999,
+                    aggregate.Subexponential(),
+                ),
             ]
         ),
     ],
@@ -271,6 +277,17 @@ def test_edges_order_and_units():
         assert np.all(np.diff(plain) <= 0) and plain[0] <= 1 and plain[-1] > 0
         scaled = Compound(Poisson(mean), claims.Exponential(1 / unit))
         assert_close(at(aggregate.survival, scaled, x * unit), plain, 1e-10)
+
+
+@exhaustive
+@pytest.mark.parametrize("count", [Poisson(20.0), NegativeBinomial(20.0, 3.0), Binomial(4, 0.1)])
+def test_one_big_claim_is_right_to_second_order(count):
+    total, x = Compound(count, claims.Lomax(3.5, 2.0)), np.array([500.0, 5000.0])
+    for verb in (aggregate.survival, aggregate.stop_loss):
+        gap = verb(total, x, method=aggregate.Subexponential()) / verb(total, x) - 1
+        assert abs(gap[1]) < 1e-4 and 80 < gap[0] / gap[1] < 130
+    with pytest.raises(ValueError, match="for light tails use"):
+        aggregate.survival(Compound(count, UNIT), 1.0, method=aggregate.Subexponential())
 
 
 @exhaustive

@@ -131,6 +131,7 @@ def further_cases():
                 premium=steps, intensity=(storms, 0.1), claims=(law, wait), season=[0, 0.5]
             ),
         ],
+        "maxima": claims.GeneralizedExtremeValue(shape=0.2, location=10, scale=2),
         "totals": [
             aggregate.Poisson(2),
             aggregate.Binomial(trials=10, probability=0.1),

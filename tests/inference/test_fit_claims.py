@@ -51,6 +51,18 @@ def assert_is_maximum(fit, function, truth):
     assert np.all(np.abs(found - truth) < 3.5 * np.sqrt(np.diag(fit.covariance)))
 
 
+@exhaustive
+@pytest.mark.filterwarnings("ignore::jaxruin.FitWarning")
+@pytest.mark.parametrize("truth", [(0.5, 30, 12), (0.02, 1e6, 2e4), (-0.3, 5, 1)])
+def test_block_maxima(truth):
+    def law(p):
+        return stats.genextreme(-p[0], *p[1:])
+
+    maxima = draws(law(truth), 200)
+    fit = jxr.fit_claims(claims.GeneralizedExtremeValue, maxima)
+    assert_is_maximum(fit, lambda p: law(p).logpdf(maxima).sum(), truth)
+
+
 def test_danish_fits_match_scipy():
     excess = DANISH[DANISH > 10] - 10
     shape = jxr.fit_claims(claims.GeneralizedPareto, excess).model.shape
