@@ -5,18 +5,25 @@ import doctest
 
 import pytest
 
+from tests.support import exhaustive_for
 from tests.test_docs import ROOT, name, namespace, read
 
-SOURCES = [path for path in sorted((ROOT / "jaxruin").rglob("*.py")) if b">>>" in path.read_bytes()]
+SOURCES = [name(path) for path in (ROOT / "jaxruin").rglob("*.py") if ">>>" in read(path)]
+SLOW = [
+    "jaxruin/control/bands.py",
+    "jaxruin/quantities/barrier_laws.py",
+    "jaxruin/quantities/deficit.py",
+    "jaxruin/quantities/recovery.py",
+]
 
 
-@pytest.mark.parametrize("source", SOURCES, ids=name)
+@pytest.mark.parametrize("source", exhaustive_for(SLOW, sorted(SOURCES)))
 def test_docstring_examples(source):
     runner, report = doctest.DocTestRunner(verbose=False), []
-    for node in ast.walk(ast.parse(read(source))):
+    for node in ast.walk(ast.parse(read(ROOT / source))):
         if isinstance(node, ast.Constant) and isinstance(node.value, str) and ">>>" in node.value:
             example = doctest.DocTestParser().get_doctest(
-                node.value, namespace(), name(source), str(source), node.lineno - 1
+                node.value, namespace(), source, str(ROOT / source), node.lineno - 1
             )
             runner.run(example, out=report.append)
     assert runner.tries

@@ -44,6 +44,7 @@ def test_negative_capital(route):
     assert np.all(flat(ruin_gradient(model, -3.0)) == 0)
 
 
+@pytest.mark.exhaustive
 def test_negative_capital_in_the_other_verbs():
     model = models()["exact"]
     assert jxr.scale_z(model, -3.0, q=0.1) == 1
@@ -70,6 +71,7 @@ def test_zero_and_infinite_capital(route):
     assert np.all(flat(ruin_gradient(model, np.inf)) == 0)
 
 
+@pytest.mark.exhaustive
 def test_limits_at_zero_without_bounded_variation():
     def limits(model):
         return [jxr.scale_w(model, 0.0, q=0.1, derivative=d) for d in (0, 1, 2)]
@@ -86,7 +88,7 @@ def test_limits_at_zero_without_bounded_variation():
     assert jxr.ruin_probability(stable, 0.0) == 1
 
 
-@pytest.mark.parametrize("route", ["exact", "inversion"])
+@pytest.mark.parametrize("route", exhaustive_for(["inversion"], ["exact", "inversion"]))
 def test_zero_discount_is_the_limit_with_its_gradient(route):
     def value(q):
         model = models()[route]

@@ -115,7 +115,7 @@ def check_gradient(name, law, rtol):
     return both, tree, value
 
 
-@pytest.mark.parametrize("name", cases(["horizon", "barrier", "threshold"]))
+@pytest.mark.parametrize("name", cases(["horizon", "barrier"]))
 def test_gradient_and_units(name):
     both, (_, u, q, a), value = check_gradient(name, "exponential", 1e-6)
     for money, time in [(1e12, 1e-3), (1e-6, 1e4)]:

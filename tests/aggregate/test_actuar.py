@@ -49,7 +49,8 @@ def test_the_distribution_of_lattice_claims(name, method):
     assert_close(found, first + last, 1e-12)
 
 
-@pytest.mark.parametrize("name", exhaustive_for(["poisson", "binomial"], LATTICE))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("name", LATTICE)
 def test_the_tail_measures_of_lattice_claims(name):
     count, _, _, quantiles, conditional = LATTICE[name]
     total = Compound(count, SIZES)

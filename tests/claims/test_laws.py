@@ -154,7 +154,8 @@ LAWS = {
     ),
     "own": (OwnLaw(0.5), lambda x: PARETO(x) * np.where(x < 2, 1, 0.5), [0.5, 2], 0),
 }
-each_law = pytest.mark.parametrize("name", exhaustive_for(["spliced"], LAWS))
+SLOW = ["spliced", "matrix", "layer", "truncated far", "gumbel", "gev bounded"]
+each_law = pytest.mark.parametrize("name", exhaustive_for(SLOW, LAWS))
 
 
 @functools.cache
@@ -245,7 +246,8 @@ def test_quantiles_and_samples(name):
         "phase",
         "gpd at 0",
         "burr",
-        "inverse gaussian",
+        pytest.param("inverse gaussian", marks=pytest.mark.exhaustive),
+        *exhaustive_for(SLOW, ["gumbel", "gev bounded"]),
         "empirical",
         "mixture",
         pytest.param("truncated", marks=pytest.mark.exhaustive),

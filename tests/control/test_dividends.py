@@ -109,6 +109,7 @@ def test_only_the_best_barrier_passes_the_check():
     assert_close(verdicts[2].violation, 1 - exact.w(best, 1) / exact.w(1.1 * best, 1), 1e-2)
 
 
+@pytest.mark.exhaustive
 def test_bands_beat_every_barrier_for_the_azcue_muler_book():
     assert not jxr.optimality(AZCUE_MULER, jxr.Barrier(0.0), q=0.1).optimal
     bands = jxr.optimal_bands(AZCUE_MULER, q=0.1)

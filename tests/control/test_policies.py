@@ -85,6 +85,7 @@ def assert_matches_grid(found, grid, rtol):
     assert_close(found.retention[: len(index)], kept[index], 0, 2e-3)
 
 
+@pytest.mark.exhaustive
 def test_excess_of_loss():
     found = optimal_reinsurance(BOOK, LEVELS, treaty="excess of loss", loading=0.7)
     assert_matches_grid(

@@ -89,6 +89,7 @@ def test_the_joint_bound_of_random_books_against_slsqp():
         assert_close(-np.log(dependence.joint_ruin_bound(model, u)), -best.fun, 1e-5)
 
 
+@pytest.mark.exhaustive
 def test_simulated_ruin_obeys_the_bounds():
     u, run = np.array([[4.0, 2.0], [4.0, np.inf]]), {"paths": 20_000, "horizon": 200.0}
     value, error = dependence.simulate_ruin(KEY, lines(), u, **run)

@@ -11,7 +11,7 @@ from tests.mc.cases import CASES, both, limited
 from tests.mc.expected import EXPECTED
 from tests.support import flat
 
-QUICK = {"gamma horizon", "atoms barrier", "lomax ladder", "brownian horizon"}
+QUICK = {"gamma horizon", "lomax ladder", "brownian horizon"}
 KEY = jax.random.key(1)
 
 

@@ -99,7 +99,8 @@ def assert_gradient(simulated, expected, parameters):
     assert (flat(error) < 0.1 * abs(slopes)).all()
 
 
-@pytest.mark.parametrize("kind", [Regimes, pytest.param(Renewal, marks=pytest.mark.exhaustive)])
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("kind", [Regimes, Renewal])
 def test_renewal_arrivals(kind):
     def expected(parameters):
         model, u = parameters

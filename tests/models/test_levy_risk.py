@@ -14,7 +14,7 @@ from tests.support import assert_close, book
     ("model", "theta"),
     [
         (book(claims.Gamma(2.0, 2.0), loading=0.2, sigma=0.5), -0.4),
-        (book(claims.LogNormal(-0.5, 1.0)), 0.3),
+        pytest.param(book(claims.LogNormal(-0.5, 1.0)), 0.3, marks=pytest.mark.exhaustive),
         (jxr.BrownianMotion(0.3, 1.1), -2.0),
         (
             jxr.LevyRisk(

@@ -105,6 +105,7 @@ def test_a_survival_function_with_an_undeclared_kink():
     )
 
 
+@pytest.mark.exhaustive
 def test_a_light_survival_function():
     model, exact, u = book(GammaBySurvival(2)), Residues(1.2, 1, 2, 2), [0.1, 5.0, 1200.0]
     assert_close(at(jxr.ruin_probability, model, u), floats(exact.ruin, u), 1e-9)

@@ -86,6 +86,7 @@ def test_one_regime_without_jumps_is_black_scholes_at_any_strike(maturity):
             assert_close(found, [expected], 2e-12 + 2e-15 * (1 + abs(distance)) / maturity**0.5)
 
 
+@pytest.mark.exhaustive
 def test_tilted_merton_and_kou_jumps_agree_with_plain_quadrature():
     expected = by_plain_quadrature(MIXED, STRIKES, 1.0)[1]
     assert_close(call_price(MIXED, 1.0, STRIKES, 1.0), expected, 0, 2e-13)

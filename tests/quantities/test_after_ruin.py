@@ -10,7 +10,7 @@ import jaxruin as jxr
 from jaxruin import claims, levy
 from tests import simulation
 from tests.simulation import assert_agrees
-from tests.support import assert_close, book, exhaustive_for, finite_differences, flat
+from tests.support import assert_close, book, finite_differences, flat
 from tests.textbook import BOOK, MODEL, Textbook, integral
 
 # Its values come from boundary-value problems solved in 120 digits.
@@ -32,12 +32,9 @@ def test_injections():
     assert np.isinf(jxr.injection_value(book(claims.Erlang(2, 2.0), 0.9), u, q=0.0)).all()
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(
-    ("paid", "expected"),
-    [
-        pytest.param("at once", 0.903659994, marks=pytest.mark.exhaustive),
-        ("at records", 0.797404459),
-    ],
+    ("paid", "expected"), [("at once", 0.903659994), ("at records", 0.797404459)]
 )
 def test_injections_under_a_perturbation(paid, expected):
     assert_close(jxr.injection_value(PERTURBED, 2.0, q=0.1, paid=paid), expected, 1e-9)
@@ -57,7 +54,8 @@ def test_the_number_of_records_is_geometric():
     assert_agrees(ruin / 1.2**3, np.isfinite(records.time))
 
 
-@pytest.mark.parametrize("n", exhaustive_for([1, 3], [1, 2, 3]))
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("n", [1, 2, 3])
 def test_a_penalty_on_two_records_against_simulation(n):
     def penalty(previous, depth):
         return (previous < 1) * depth

@@ -29,6 +29,7 @@ def test_capital_has_implicit_derivatives():
     assert np.all(jax.grad(capital)(jnp.array([1.2, 0.9])) == 0)
 
 
+@pytest.mark.exhaustive
 def test_capital_for_heavy_tails():
     found = at(jxr.required_capital, book(claims.Lomax(2.5, 1.5)), [0.01])
     assert_close(found, 124.26786750256564, 1e-10)  # 40-digit inversion, two rules agreeing
@@ -38,6 +39,7 @@ def test_capital_for_heavy_tails():
     assert_close(at(jxr.ruin_probability, heaviest, capital), targets, 1e-10)
 
 
+@pytest.mark.exhaustive
 def test_premium_for_brownian_motion():
     def premium(sigma, u, probability):
         return jxr.required_premium(jxr.BrownianMotion(-1.0, sigma), u, probability)

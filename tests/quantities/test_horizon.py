@@ -146,14 +146,8 @@ def test_random_books_are_monotone_and_free_of_units():
         assert_close(ruin(scaled, 1e9 * u, 1e-3 * time), early, 1e-8)
 
 
-@pytest.mark.parametrize(
-    ("premium", "horizon"),
-    [
-        (1.2, 10.0),
-        pytest.param(1.25, 10.0, marks=exhaustive),
-        pytest.param(1.0, 1.0, marks=exhaustive),
-    ],
-)
+@exhaustive
+@pytest.mark.parametrize(("premium", "horizon"), [(1.2, 10.0), (1.25, 10.0), (1.0, 1.0)])
 def test_constant_claims_on_and_off_the_kinks(premium, horizon):
     u = [0.0, 0.3, 1.0, 5.0, 5.01, 20.0, 50.0]
     found = jxr.ruin_probability(book(claims.Deterministic(1.0), premium), u, horizon=horizon)
@@ -262,6 +256,7 @@ def test_density_of_the_ruin_time():
     assert_close(jxr.ruin_time_density(jxr.BrownianMotion(0.3, 1.0), 2.0, times), expected, 1e-7)
 
 
+@exhaustive
 def test_moments_of_the_ruin_time():
     u = np.array([0.0, 3.0, 5000.0])
     mean, variance = (u + 1.25) / (1.25 * 0.25), (2 * u + 2.25) / 0.25**3

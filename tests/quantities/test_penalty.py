@@ -69,6 +69,7 @@ def test_penalty_edges():
     assert at(jxr.gerber_shiu, losing, [0.0, 3.0, np.inf], q=0.0).tolist() == [1, 1, 1]
 
 
+@pytest.mark.exhaustive
 def test_the_derivative_in_an_indicators_threshold_is_a_density():
     def beyond(y):
         model = book(claims.Exponential(1.0), 1.25)

@@ -159,7 +159,11 @@ def test_logarithm_of_a_heavy_tail_outlasts_underflow():
             7.0,
             marks=pytest.mark.exhaustive,
         ),
-        (book(claims.Empirical([1.0, 0.5, 1.5], [0.5, 0.25, 0.25])), 2.2),
+        pytest.param(
+            book(claims.Empirical([1.0, 0.5, 1.5], [0.5, 0.25, 0.25])),
+            2.2,
+            marks=pytest.mark.exhaustive,
+        ),
         pytest.param(
             jxr.LevyRisk(
                 loading=0.2,

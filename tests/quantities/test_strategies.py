@@ -67,6 +67,7 @@ def test_nothing_cancels_or_overflows_under_a_very_high_barrier():
     assert_close(penalty(jxr.Barrier(HIGH), u), np.array(discounts, float), 1e-10)
 
 
+@exhaustive
 def test_a_penalty_sees_the_surplus_rest_on_the_barrier():
     found = penalty(BARRIER, [3.0], penalty=lambda surplus, deficit: surplus <= 6)
     assert_close(found, penalty(BARRIER, [3.0]), 1e-9)
@@ -164,7 +165,8 @@ def test_threshold_exit():
     assert_agrees(below[1], np.exp(-Q * paths.time) * (paths.maximum < 10))
 
 
-@pytest.mark.parametrize("top", [pytest.param(None, marks=exhaustive), 10.0])
+@exhaustive
+@pytest.mark.parametrize("top", [None, 10.0])
 def test_threshold_resolvent(top):
     u, z = np.array([[3.0], [8.0]]), np.array([1.0, 4.0, 7.0, 9.0])
     expected = np.vectorize(Refracted(Q, 6.0, 0.12).resolvent)(u, z, top)
@@ -182,6 +184,7 @@ def test_the_threshold_resolvent_is_where_simulated_paths_are():
         assert_agrees(Q * time, (final > low) & (final < high))
 
 
+@exhaustive
 def test_barrier_resolvent():
     z = np.array([1.0, 4.0, 5.9])
     expected = [
@@ -212,6 +215,7 @@ def test_constant_tax():
     assert np.isnan(value(tax(-0.2))).all()
 
 
+@exhaustive
 def test_tax_identity_far_into_the_tail():
     u = [*U, 900.0]
     untaxed = at(jxr.ruin_probability, MODEL, u)
@@ -225,6 +229,7 @@ def test_level_dependent_and_heavy_tax_against_simulation(rates):
     assert_agrees(value(tax(*rates), [3.0])[0], run(simulation.tax([5.0], rates)).dividends)
 
 
+@exhaustive
 def test_continuous_ruin_under_heavy_tax():
     found = at(jxr.creeping_probability, MODEL, U, q=Q, strategy=jxr.Tax(3.0))
     assert_close(found, [(TEXTBOOK.w(0) / TEXTBOOK.w(u)) ** 0.5 for u in U], 1e-8)

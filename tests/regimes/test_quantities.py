@@ -157,6 +157,7 @@ def test_ruin_moves_with_the_premium():
     assert_close(slopes, [-0.3735297, -0.3197938], 0, 1e-7)
 
 
+@pytest.mark.exhaustive
 def test_two_regimes_with_mixed_exponential_claims():
     """Asmussen and Albrecher, Ruin Probabilities, Example VII.1.10, at switching rate 1."""
     laws = [jxr.claims.HyperExponential([w, 1 - w], [3.0, 7.0]) for w in (0.6, 0.2)]

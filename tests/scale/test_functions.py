@@ -24,7 +24,7 @@ ROUTES = {
 }
 
 
-@pytest.mark.parametrize("route", ROUTES)
+@pytest.mark.parametrize("route", exhaustive_for(["grid"], ROUTES))
 @pytest.mark.parametrize("sigma", [0.3, 0.01, 0.0])
 @pytest.mark.parametrize(("premium", "q"), [(1.2, 0.0), (1.2, 0.05), (0.8, 0.0), (1.0, 0.3)])
 def test_every_route_matches_the_residues(route, sigma, premium, q):
@@ -60,6 +60,7 @@ def test_log_w_outlasts_overflow(route):
     assert_close(found, floats(lambda x: mp.log(exact.w(x)), x), 1e-12)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("q", [0.0, 0.1])
 def test_atoms_give_right_derivatives(q):
     model, x = book(claims.Deterministic(1.0)), [0.0, 0.5, 1.0, 2.0, 2.003, 3.0, 7.3, 30.0]
