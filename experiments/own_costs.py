@@ -47,6 +47,8 @@ def _total(model: jxr.CramerLundberg, u: jax.Array) -> jax.Array:
 
 def _in_new_process(code: str) -> tuple[float, str]:
     environment = {**os.environ, "JAX_ENABLE_COMPILATION_CACHE": "false"}
+    # An installed package has its bytecode, which in a checkout the first run writes.
+    environment.pop("PYTHONDONTWRITEBYTECODE", None)
     start = time.perf_counter()
     printed = subprocess.check_output([sys.executable, "-c", _START + code], env=environment)
     return time.perf_counter() - start, printed.decode()

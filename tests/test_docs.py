@@ -59,7 +59,7 @@ def test_console_blocks_print_what_they_show(command, shown, capsys, monkeypatch
 
 def test_the_reference_lists_every_public_name():
     pages = "".join(map(read, (ROOT / "docs" / "api").glob("*.md")))
-    modules = [module for module in map(vars(jxr).get, jxr.__all__) if inspect.ismodule(module)]
+    modules = [module for item in jxr.__all__ if inspect.ismodule(module := getattr(jxr, item))]
     public = {f"{module.__name__}.{item}" for module in [jxr, *modules] for item in module.__all__}
     listed = set(re.findall(r"^::: (\S+)$", pages, re.M))
     assert public - listed == {module.__name__ for module in modules}

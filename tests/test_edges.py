@@ -225,6 +225,9 @@ def test_import_changes_no_setting_and_float32_warns_once():
 import sys, warnings, jax
 before = dict(jax.config.values)
 import jaxruin as jxr
+assert "optax" not in sys.modules
+# A name may first be used inside a trace, so loading it must compute nothing.
+assert not jax.make_jaxpr(lambda: [getattr(jxr, name) for name in jxr.__all__] and None)().eqns
 assert before.items() <= jax.config.values.items()
 assert not {"typer", "rich", "click", "matplotlib", "scipy"} & set(sys.modules)
 with warnings.catch_warnings(record=True) as caught:
