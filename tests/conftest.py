@@ -1,11 +1,8 @@
 import gc
 import os
-import time
-from pathlib import Path
 
 import jax
 import jaxlib.version
-import pytest
 
 # The tests compile far longer than they run, so they trade run time for compile time.
 QUICK_COMPILE = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
@@ -17,14 +14,3 @@ jax.config.update("jax_enable_x64", True)
 # Tracing makes millions of small objects, and source locations that no test reads.
 gc.set_threshold(100_000, 20, 100)
 jax.config.update("jax_include_full_tracebacks_in_locations", False)
-
-
-@pytest.fixture(autouse=True)
-def room_for_compiled_code():
-    """Each compiled program holds memory mappings, and XLA crashes at Linux's limit of 65,530."""
-    start, maps = time.monotonic(), Path("/proc/self/maps")
-    yield
-    compiled = time.monotonic() - start > 1
-    if compiled and maps.exists() and maps.read_bytes().count(b"\n") > 45_000:
-        jax.clear_caches()
-        gc.collect()

@@ -117,8 +117,8 @@ class _Chain:
 
 
 def _size(model: DiscreteTime, method: Method) -> int:
-    method, refine = chosen("ruin_probability", model, method, Grid)
-    cells = None if method is None else method.cells
+    grid, refine = chosen("ruin_probability", model, method, Grid)
+    cells = None if grid is None else grid.cells
     cells = cells or (by_precision(256, 128) if model._total.claims._is_smooth else 512)
     return 2 * cells if refine else cells
 

@@ -75,10 +75,10 @@ def resolve(owner: str, risk: Risk, method: Any, *offered: type) -> Method | Non
     offered = offered or get_args(Method)
     method, refine = chosen(owner, risk, method, *offered)
     # An approximation is judged against the true law.
-    if method is None or (refine and not isinstance(method, OnLattice)):
-        method = FFT()
-    if not isinstance(method, OnLattice):
+    if isinstance(method, Approximation) and not refine:
         return method
+    if not isinstance(method, FFT | Panjer):
+        method = FFT()
     cells = method.cells or _default_cells(risk, method)
     return dataclasses.replace(method, cells=4 * cells if refine else cells)
 

@@ -67,7 +67,7 @@ def _sampled(exponent: Exponent, q: Scalar, phi: Scalar, top: Scalar) -> tuple[A
     jump = jnp.where(jnp.isfinite(slope) & ~(jnp.abs(bend) * top > 200 * slope), slope, 0.0)
     values = product(parts, as_float(to_values)) + jax.lax.stop_gradient(jump) * as_float(miss)
     growth = jnp.exp(phi * top * as_float(points))
-    at_top = jnp.sum(of_w.real * as_float(to_top.real) - of_w.imag * as_float(to_top.imag))
+    at_top = jnp.sum(of_w.real * as_float(np.real(to_top)) - of_w.imag * as_float(np.imag(to_top)))
     rounding = epsilon() * (jnp.sum(jnp.abs(parts)) + 8 * start / top) * abs(to_top[0])
     return values * growth, at_top * jnp.exp(phi * top), rounding * jnp.exp(phi * top)
 
@@ -118,7 +118,7 @@ def best_barrier(exponent: Exponent, q: Scalar) -> Found:
         return count + 1, top * moved, done, top, t, error * top, sure
 
     guess = 1.55 * jax.lax.stop_gradient(_guess(exponent, phi))
-    start = (0, guess, False, guess, guess, guess, False)
+    start = (0, guess, False, guess, guess, guess, jnp.asarray(False))
     *_, top, t, error, sure = jax.lax.while_loop(lambda s: (s[0] < _ROUNDS) & ~s[2], look, start)
     top, t = jnp.where(sure, top, 1 / phi), jnp.where(sure, t, 0.0)
     first = _bend(sampled(top)[0])

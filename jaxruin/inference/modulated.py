@@ -75,7 +75,8 @@ class ModulatedPoisson(Parameterised):
         require_price("risk_model", premium, loading)  # pyright: ignore[reportArgumentType]
         size = len(self.intensities)
         laws = list(claims) if isinstance(claims, list | tuple) else [claims] * size
-        if len(laws) != size or np.shape(premium) not in ((), (size,)) or np.ndim(loading):
+        shapes = [np.shape(0.0 if price is None else price) for price in (premium, loading)]
+        if len(laws) != size or shapes[0] not in ((), (size,)) or shapes[1]:
             raise ValueError(
                 f"risk_model: give one claim law or {size}, and one premium or {size}, or one "
                 "loading."

@@ -85,7 +85,7 @@ class MarkovModulated(AbstractModel):
 
     Results gain a last axis for the starting regime.
 
-    Args:
+    Attributes:
         generator: $Q$, whose entry $(i, j)$ is the rate of switches from $i$ to $j$. Rows sum to 0,
             and every state can be reached from every other. The diagonal follows the other entries,
             so its own derivative is 0.

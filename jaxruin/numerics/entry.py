@@ -3,6 +3,7 @@
 import contextvars
 import functools
 import inspect
+import time
 import warnings
 from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
@@ -12,6 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from .mappings import Watch
 from .parameters import COMPLEX, Condition, Domain, enforce, is_traced, is_valid, to_numbers
 from .precision import float_type, warn_of_float32
 
@@ -20,6 +22,7 @@ Result = TypeVar("Result")
 
 # Set while an entry point is being traced: what it calls is already checked and compiled.
 _inside = contextvars.ContextVar("inside", default=False)
+_watch = Watch()
 
 
 class AccuracyWarning(UserWarning):
@@ -71,8 +74,11 @@ def entry(
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         signature = inspect.signature(function)
         call = cast(Callable[..., Result], function)
+        traces = 0
 
         def traced(dynamic: list[Any], static: tuple[Any, ...]) -> tuple[Result, Array]:
+            nonlocal traces
+            traces += 1
             structure, constants = static
             leaves = [
                 c if d is None else _widen(d) for d, c in zip(dynamic, constants, strict=True)
@@ -117,7 +123,10 @@ def entry(
             leaves, structure = jax.tree.flatten(arguments)
             dynamic = [leaf if _is_dynamic(leaf) else None for leaf in leaves]
             constants = tuple(None if _is_dynamic(leaf) else leaf for leaf in leaves)
+            start, known = time.monotonic(), traces
             result, valid = compiled(dynamic, (structure, constants))
+            if traces > known:
+                _watch.after_compiling(time.monotonic() - start)
             if not is_traced(valid) and not np.asarray(valid):
                 enforce(arguments)
                 for condition in joint(arguments):

@@ -88,7 +88,7 @@ def power_remainder(
     if order == 1:
         return ratio * exp_remainder(log * power, 1)
     plain = exp_remainder(log, 2, exponential=1 + z)
-    return ratio * (ratio * (power * exp_remainder(power * log, 2) - plain)) / (as_float(power) - 1)
+    return ratio * (ratio * (power * exp_remainder(log * power, 2) - plain)) / (as_float(power) - 1)
 
 
 def _log_gamma_side(a: ArrayLike, x: Float[Array, "..."], side: ArrayLike) -> Float[Array, "..."]:

@@ -14,6 +14,7 @@ from ..models.levy_risk import CramerLundberg, LevyRisk
 from ..models.markov import MarkovModulated
 from ..models.renewal import SparreAndersen
 from ..numerics.parameters import Scalar, is_traced, require_type
+from ..numerics.precision import as_float
 from ..numerics.special import finite_product
 from .treaties import AbstractTreaty
 
@@ -63,7 +64,7 @@ def _charged(model: Any, treaty: AbstractTreaty, other_costs: Any = 0.0) -> Any:
 
 def _net_of_regimes(model: MarkovModulated, treaty: AbstractTreaty) -> MarkovModulated:
     """A claim at a switch is paid for while in the regime that the switch leaves."""
-    switches, costs = {}, [0.0] * len(model.regimes)
+    switches, costs = {}, [as_float(0.0)] * len(model.regimes)
     for (i, j), law in model._switches.items():
         switches[i, j], price = _cede(law, treaty)
         costs[i] += model.generator[i, j] * price

@@ -57,8 +57,9 @@ class Cover(NamedTuple):
 
 def _has_drift(model: Any) -> bool:
     """Where the surplus earns a return, it can outlast a negative drift."""
-    earns = isinstance(model, WithInterest | WithInvestment) or getattr(model, "returns", None)
-    return bool(earns) or bool(model.drift > 0)
+    if isinstance(model, WithInterest | WithInvestment):
+        return True
+    return getattr(model, "returns", None) is not None or bool(model.drift > 0)
 
 
 def _whole_range(model: Any, treaty: AbstractTreaty) -> tuple[float, float]:

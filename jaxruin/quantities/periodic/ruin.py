@@ -87,7 +87,9 @@ def _lines(
         wanted = case[0] | (case[1] > 0)
         return replaced_if(wanted, lambda: on_line(at_zero, *case), (at_zero, idle))
 
-    at_zero, lines = jax.lax.scan(if_needed, jnp.zeros_like(cost), (np.array([True, False]), tilts))
+    at_zero, lines = jax.lax.scan(
+        if_needed, jnp.zeros_like(cost), (jnp.array([True, False]), tilts)
+    )
     return at_starts(at_zero), lines
 
 
