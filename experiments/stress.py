@@ -1,7 +1,9 @@
 """Sweep random models, and hold each ruin probability against everything that can check it."""
 
+import multiprocessing
 import sys
 import warnings
+from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
 import jax
@@ -115,14 +117,19 @@ def sweep(name: str, models: int = MODELS) -> list[str]:
     return [name, *map(str, counts), f"{np.median(found.error):.0e}", f"{checked:.0%}", *gaps]
 
 
-def main() -> None:
-    write = report.asked_to_write(__doc__)
+def prepare() -> None:
     jax.config.update("jax_enable_x64", True)
     warnings.simplefilter("ignore", jxr.AccuracyWarning)
     np.seterr(all="ignore")
+
+
+def main() -> None:
+    write = report.asked_to_write(__doc__)
+    with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), prepare) as pool:
+        rows = list(pool.map(sweep, FAMILIES))
     header = ["Family", "Values", "Flagged", "Missed", "Median estimate", "With a second route"]
     header += ["Gap to it", "Gap in other units", "Gap in slope"]
-    text = f"{report.table(header, map(sweep, FAMILIES))}\n\nMeasured on {report.machine()}."
+    text = f"{report.table(header, rows)}\n\nMeasured on {report.machine()}."
     print(text)
     if write:
         report.write("methods.md", "stress", text)
