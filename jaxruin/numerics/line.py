@@ -67,13 +67,17 @@ class Line(NamedTuple):
         length = self.size * _OVERSAMPLING
         taper, detail = filters(self.size, by_precision(32.0, 16.0))
         values = values * (2 / PERIODS / self.top)
-        turn = as_complex(np.exp(1j * np.pi * np.arange(length) / length) * length)
-        signal = (jnp.fft.ifft(values * as_float(taper), length) * turn).real
+        # One short FFT for each offset within a cell: XLA is slow to pad a computed array.
+        steps, offsets = np.arange(self.size), np.arange(_OVERSAMPLING)[:, None]
+        shifts = as_complex(taper * np.exp(2j * np.pi * (steps + 0.5) * offsets / length))
+        turn = as_complex(np.exp(1j * np.pi * steps / self.size) * self.size)
+        signal = (jnp.fft.ifft(values * shifts) * turn).real.T.ravel()
         position = x / self.top * (length / PERIODS)
         cell = jnp.floor(jax.lax.stop_gradient(position))
         index = cell.astype(jnp.int32)
-        samples = signal[index[:, None] + _STENCIL.astype(np.int32)]
-        damped = jnp.sum(samples * lagrange_weights(position - cell, _STENCIL), axis=-1)
+        samples = signal[index + _STENCIL.astype(np.int32)[:, None]]
+        # Row by row, as a reduction over so short an axis takes four times as long.
+        damped = functools.reduce(jnp.add, samples * lagrange_weights(position - cell, _STENCIL).T)
 
         # The envelope of the finest detail measures what the taper leaves out near each point.
         frozen = jax.lax.stop_gradient(values)

@@ -11,6 +11,7 @@ from jaxtyping import Array, Complex, Float
 from numpy.polynomial import legendre
 
 from .precision import as_float, by_precision, epsilon
+from .slopes import derivative
 
 ORDER = 8
 
@@ -69,10 +70,16 @@ def lagrange_weights(t: Float[Array, "..."], nodes: np.ndarray) -> Float[Array, 
     own = np.eye(len(nodes))
     slopes = (1 - own) / (nodes[None, :] - nodes[:, None] + own)
     offsets = own - slopes * nodes[:, None]
-    factors = (
-        t[..., None] * as_float(a) + as_float(b) for a, b in zip(slopes, offsets, strict=True)
-    )
-    return functools.reduce(jnp.multiply, factors)
+
+    def products(t: Array) -> Array:
+        pairs = zip(slopes, offsets, strict=True)
+        factors = (t[..., None] * as_float(a) + as_float(b) for a, b in pairs)
+        return functools.reduce(jnp.multiply, factors)
+
+    # Reverse mode would otherwise keep every partial product.
+    basis = jax.custom_jvp(products)
+    basis.defjvps(lambda change, _, t: derivative(products)(t) * change[..., None])
+    return basis(t)
 
 
 def power_law_remainder(
