@@ -22,7 +22,8 @@ DANISH = np.loadtxt(
 )
 _START = "import jax; jax.config.update('jax_enable_x64', True)\n"
 _BOOK = "import jaxruin as jxr; book = jxr.CramerLundberg(premium=1.2, intensity=1, claims={})\n"
-_PEAK = "import resource; print(seconds, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss)"
+# Linux only. getrusage would give the parent's peak, which a child inherits.
+_PEAK = "print(seconds, open('/proc/self/status').read().split('VmHWM:')[1].split()[0])"
 
 Row = list[str]
 
@@ -59,14 +60,14 @@ def _first_call(name: str, code: str) -> Timing:
 
 
 def _simulate(paths: int) -> tuple[Timing, float]:
-    """The time of a second call, and the process's peak memory in megabytes."""
+    """The time of a later call, and the process's peak memory in megabytes."""
     call = f"jxr.mc.ruin_probability(key, book, 10.0, paths={paths}, horizon=20.0, method='plain')"
     code = _BOOK.format("jxr.claims.Exponential(1.0)") + (
         f"import timeit; key = jax.random.key(0); run = lambda: float({call}.value)\n"
-        f"seconds = timeit.repeat(run, number=1, repeat=2)[1]\n{_PEAK}"
+        f"seconds = min(timeit.repeat(run, number=1, repeat=4))\n{_PEAK}"
     )
     seconds, peak = map(float, _in_new_process(code)[1].split())
-    return Timing(f"{paths:,} paths", seconds), peak / (1e6 if sys.platform == "darwin" else 1e3)
+    return Timing(f"{paths:,} paths", seconds), peak / 1e3
 
 
 def rows() -> Iterator[Row]:

@@ -242,6 +242,11 @@ class AbstractClaimLaw(Parameterised):
         return self.survival(as_float(0.0))
 
     @property
+    def _density_at_zero(self) -> Scalar:
+        density = self.density(as_float([near_zero(), near_zero() ** 0.5]))
+        return jnp.where(density[0] > 1.001 * density[1], jnp.inf, density[0])
+
+    @property
     def _has_closed_transform(self) -> bool:
         return overrides(self, AbstractClaimLaw, "stop_loss_transform")
 

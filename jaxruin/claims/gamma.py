@@ -154,6 +154,10 @@ class _Stages(_GammaFamily):
     def _stages(self) -> int:
         return getattr(self, "shape", 1)
 
+    @property
+    def _density_at_zero(self) -> Scalar:
+        return self.rate if self._stages == 1 else as_float(0.0)
+
     def _polynomial(self, coefficients: Iterable[float], s: Array) -> Array:
         """The sum of coefficient k times the transform of k stages, for k = 1, 2, ..."""
         shifted = 1 + s / self.rate

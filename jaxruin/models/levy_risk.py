@@ -25,7 +25,7 @@ from ..numerics.parameters import (
     derived,
     require_type,
 )
-from ..numerics.precision import as_float, near_zero
+from ..numerics.precision import as_float
 from ..numerics.special import finite_product
 from .base import AbstractLevyModel, Asymptote, Parts
 
@@ -79,10 +79,9 @@ class _Composite(AbstractLevyModel):
             slope = jnp.where(curvature > 0, slope, jnp.inf)
         if parts.law is None:
             return Asymptote(curvature, slope, parts.intensity, as_float(0.0))
-        density = parts.law.density(as_float([near_zero(), near_zero() ** 0.5]))
-        at_zero = jnp.where(density[0] > 1.001 * density[1], jnp.inf, density[0])
         intensity = parts.intensity * parts.law._mass_above_zero
-        return Asymptote(curvature, slope, intensity, finite_product(parts.intensity, at_zero))
+        density = finite_product(parts.intensity, parts.law._density_at_zero)
+        return Asymptote(curvature, slope, intensity, density)
 
 
 class _Priced(_Composite):
