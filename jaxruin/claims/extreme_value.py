@@ -5,9 +5,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from ..numerics.parameters import FINITE, POSITIVE, Scalar, derived
+from ..numerics.precision import as_float
 from ..numerics.special import exp_remainder, log1mexp, log1p_ratio
-from .base import AbstractClaimLaw, log_density_formula, log_survival_formula
+from .base import AbstractClaimLaw, Landmarks, log_density_formula, log_survival_formula
 from .pareto import GeneralizedPareto
+from .tail import hazard_levels
 
 # Beyond this in either direction, exp(-t) or t is lost to rounding beside 1.
 _FAR = 40.0
@@ -67,3 +69,10 @@ class GeneralizedExtremeValue(AbstractClaimLaw):
         excess = self.scale * gumbel * exp_remainder(self.shape * gumbel, 1)
         end = GeneralizedPareto(self.shape, self.scale)._quantile_at_hazard(jnp.full((), jnp.inf))
         return jnp.maximum(self.location + jnp.where(jnp.isinf(hazard), end, excess), 0.0)
+
+    def _landmarks(self) -> Landmarks:
+        # The formula's singular end need not be zero, so octaves of x do not close in on it.
+        usual, levels = super()._landmarks(), hazard_levels()
+        between = levels[:-1] * (levels[1:] / levels[:-1]) ** as_float([[1 / 3], [2 / 3]])
+        further = self._quantile_at_hazard(between.ravel() - self.log_survival(as_float(0.0)))
+        return usual._replace(quantiles=jnp.append(usual.quantiles, further))

@@ -74,14 +74,15 @@ def _weighted_sum(
     growth: Float[Array, ""],
     nodes: np.ndarray,
     weights: np.ndarray,
-    check: np.ndarray,
+    *checks: np.ndarray,
 ) -> Scaled:
-    """Re sum(weights F(growth + nodes/x))/x. The same sum with `check` measures its error."""
+    """Re sum(weights F(growth + nodes/x))/x. The same sums with `checks` measure its error."""
     x = jnp.where(x > 0, x, 1.0)
     values = transform(growth + as_complex(nodes) / x[:, None]) / x[:, None]
     terms = values * as_complex(weights)
     rounding = epsilon() * (1 + jnp.abs(growth) * x / 8) * jnp.sum(jnp.abs(terms), axis=1)
-    error = jnp.abs(jnp.sum(values * as_complex(check), axis=1).real) + rounding
+    changes = (jnp.abs(jnp.sum(values * as_complex(check), axis=1).real) for check in checks)
+    error = sum(changes, rounding)
     return Scaled(jnp.sum(terms.real, axis=1), growth * x, jax.lax.stop_gradient(error))
 
 
@@ -107,7 +108,8 @@ class Euler(AbstractInversionRule):
         nodes = damping + 0.5j * np.pi * (np.arange(len(taper)) + 0.5)
         weights = np.exp(nodes) / 2
         check = weights * (taper - coarser)
-        found = _weighted_sum(transform, x, growth, nodes, weights * taper, check)
+        # Near a kink the change oscillates in x, so either phase alone can vanish by chance.
+        found = _weighted_sum(transform, x, growth, nodes, weights * taper, check, 1j * check)
         return found._replace(error=found.error + aliasing(damping) * jnp.abs(found.mantissa))
 
     @property
