@@ -56,4 +56,6 @@ class InversionRoute(SpectralRoute):
         if self.exponent.is_closed:
             return found
         # Without a closed form the ladder is a difference of two transforms, over a small exponent.
-        return found.widened(256 * epsilon() * jnp.abs(self.exponent.premium) / factor.killing)
+        # Its error also moves the rate of decay.
+        error = 256 * epsilon() * jnp.abs(self.exponent.premium) / factor.killing
+        return found.widened(error * (1 + jnp.abs(found.exponent)))
