@@ -213,6 +213,27 @@ def test_barrier():
 
 
 @exhaustive
+def test_red_period_under_a_barrier():
+    model = book(claims.Erlang(2, 2.0))
+    found = jxr.red_period_transform(model, 2.5, 0.3, strategy=jxr.Barrier(4.0))
+    assert_close(found, 0.717983869609, 1e-10)
+
+
+@exhaustive
+def test_moments_of_the_maximal_loss():
+    # IV.3c. They are the integrals of psi(u) and of 2 u psi(u).
+    u, weights = np.polynomial.laguerre.laggauss(96)
+    terms = weights * np.exp(u) * jxr.ruin_probability(two_phases(1.0), u)
+    assert_printed([terms.sum(), 2 * u @ terms], "0.6904762 1.3730159")
+
+
+def test_fractional_brownian_motion():
+    # XIII.7.
+    model = jxr.dependence.FractionalBrownian(drift=0.5, sigma=1.0, hurst=0.7)
+    assert_printed(-jxr.dependence.log_ruin_asymptote(model, 3.0), "1.242770")
+
+
+@exhaustive
 def test_tax():
     found = jxr.ruin_probability(exponential(1.3, 1.6, 1.2), 2.0, strategy=jxr.Tax(0.3))
     assert_printed(found, "0.2626069750")

@@ -71,6 +71,23 @@ def test_the_third_record_under_a_perturbation():
 
 
 @pytest.mark.exhaustive
+def test_the_first_records_under_a_perturbation():
+    first, second, third = (jxr.record_penalty(PERTURBED, 2.0, n, q=0.1) for n in (1, 2, 3))
+    deep, deeper = (jxr.record_penalty(PERTURBED, 2.0, n, q=0.1, penalty=depth) for n in (1, 2))
+    found = [first, third, deep, second / first, (deeper - deep * second / first) / first]
+    assert_close(found, [0.334007718, 0.103414430, 0.245117447, 0.556432285, 0.733446189], 0, 1e-9)
+    assert_close(jxr.phi(PERTURBED, 0.1), 0.143438299, 0, 1e-9)
+
+
+@pytest.mark.exhaustive
+@pytest.mark.parametrize("paid", ["at once", "at records"])
+def test_without_a_perturbation_injections_are_paid_at_records(paid):
+    model = book(claims.Exponential(1.0), 1.5)
+    found = jxr.phi(model, 0.1), jxr.injection_value(model, 2.0, q=0.1, paid=paid)
+    assert_close(found, [0.157259930, 0.582061934], 0, 1e-9)
+
+
+@pytest.mark.exhaustive
 def test_records_of_a_pure_jump_model_have_the_closed_mass():
     model = jxr.LevyRisk(
         premium=1.3, claims=levy.GammaProcess(2.0, 2.0), perturbation=levy.Stable(1.6, 0.3)
