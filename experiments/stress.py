@@ -3,6 +3,7 @@
 import multiprocessing
 import sys
 import warnings
+from collections.abc import Callable, Iterable
 from concurrent.futures import ProcessPoolExecutor
 from typing import Any, NamedTuple
 
@@ -123,17 +124,23 @@ def prepare() -> None:
     np.seterr(all="ignore")
 
 
-def main() -> None:
-    write = report.asked_to_write(__doc__)
+def publish(
+    about: str,
+    marker: str,
+    header: list[str],
+    row: Callable[[str], list[str]],
+    names: Iterable[str],
+) -> None:
+    write = report.asked_to_write(about)
     with ProcessPoolExecutor(None, multiprocessing.get_context("spawn"), prepare) as pool:
-        rows = list(pool.map(sweep, FAMILIES))
-    header = ["Family", "Values", "Flagged", "Missed", "Median estimate", "With a second route"]
-    header += ["Gap to it", "Gap in other units", "Gap in slope"]
-    text = f"{report.table(header, rows)}\n\nMeasured on {report.machine()}."
+        table = report.table(header, pool.map(row, names))
+    text = f"{table}\n\nMeasured on {report.machine()}."
     print(text)
     if write:
-        report.write("methods.md", "stress", text)
+        report.write("methods.md", marker, text)
 
 
 if __name__ == "__main__":
-    main()
+    header = ["Family", "Values", "Flagged", "Missed", "Median estimate", "With a second route"]
+    header += ["Gap to it", "Gap in other units", "Gap in slope"]
+    publish(__doc__, "stress", header, sweep, FAMILIES)

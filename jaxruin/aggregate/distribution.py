@@ -82,8 +82,8 @@ def cdf(risk: Risk, x: ArrayLike, *, method: Method | None = None) -> Graded:
     r"""$P(S \le x)$. Its accuracy is absolute, so a value below about 1e-12 has no digits.
 
     Example:
-        >>> print(jxr.aggregate.cdf(jxr.claims.Uniform(0.0, 4.0), 1.0))
-        0.25
+        >>> print(f"{jxr.aggregate.cdf(jxr.claims.Uniform(0.0, 4.0), 1.0):.6f}")
+        0.250000
     """
 
     def of_total(_: Outline, read: Read, x: Points) -> Graded:

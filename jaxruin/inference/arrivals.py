@@ -42,7 +42,10 @@ def _from_dates(dates: np.ndarray) -> _Times:
         )
     # As for the exposure of a claims file, the first and the last month count whole.
     months = stamps.astype("datetime64[M]")
-    start, end = (month.astype("datetime64[D]") for month in (months.min(), months.max() + 1))
+    start, end = (
+        month.astype("datetime64[D]")
+        for month in (months.min(), months.max() + np.timedelta64(1, "M"))
+    )
     days = np.sort((stamps.astype("datetime64[D]") - start).astype(float))
     day = 1 / _DAYS_A_YEAR
     return _Times(days * day, float((end - start).astype(float)) * day, day)

@@ -72,7 +72,7 @@ def lagrange_weights(t: Float[Array, "..."], nodes: np.ndarray) -> Float[Array, 
     offsets = own - slopes * nodes[:, None]
 
     def products(t: Array) -> Array:
-        pairs = zip(slopes, offsets, strict=True)
+        pairs = np.stack([slopes, offsets], 1).reshape(len(nodes), 2, *(1,) * t.ndim, -1)
         factors = (t[..., None] * as_float(a) + as_float(b) for a, b in pairs)
         return functools.reduce(jnp.multiply, factors)
 

@@ -53,8 +53,11 @@ def test_ruin():
     ids=["small loading", "slow", "fast"],
 )
 def test_ruin_at_extremes(ode):
-    x = [*X, 30.0, 300.0]
-    assert_close(at(jxr.ruin_probability, ode.model, x), ode.ruin(x), 1e-10)
+    x = [*X, 20.0, 25.0, 30.0, 33.0, 300.0]
+    (found, error, _), expected = at(jxr.ruin_probability.graded, ode.model, x), ode.ruin(x)
+    # The regimes share one tilt, so a result far below its neighbour's shares that one's rounding.
+    size = np.maximum(expected, 1e-2 * expected.max(axis=1, keepdims=True))
+    assert np.all(np.abs(found - expected) <= np.minimum(1e-10 * size, error + 1e-15 * size))
 
 
 def test_random_models_are_right_within_their_error_in_any_units():
