@@ -91,8 +91,14 @@ class WienerHopf(RenewalRoute):
         discount = (q + jnp.where(cusp, jnp.where(cusp, q, 1.0) ** 1.5, 0.0)) * time + self.slight
 
         def transform(law: AbstractClaimLaw, unit: Scalar, rate: Scalar) -> tuple[OnAxis, Scalar]:
+            # A small loading magnifies any error in the mean, so that error is scaled away.
+            kinks = _kinks(law) / unit
+            logs, weights = self.grid.rule(kinks)
+            mean = unit * jnp.sum(weights * jnp.exp(logs + law.log_survival(jnp.exp(logs) * unit)))
+            slip = jax.lax.stop_gradient(law.mean / mean - 1)
+            factor = 1 + jnp.where(jnp.abs(slip) < by_precision(1e-10, 0.0), slip, 0.0)
             return self.grid.transform(
-                lambda x: capped_exp(law.log_survival(x * unit) + rate * x), _kinks(law) / unit
+                lambda x: factor * capped_exp(law.log_survival(x * unit) + rate * x), kinks
             )
 
         z = 1j * jnp.exp(self.grid.log_frequencies) - self.tilt
