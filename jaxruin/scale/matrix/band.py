@@ -160,13 +160,20 @@ class Band:
         self.exponent, self._capped = exponent, decay is not None
         gridded = [term for term in exponent.terms if term.on_grid]
         self._grids = [(term, Sampled(term.tails, top, size, decay)) for term in gridded]
+        # The mean less the grid's total would leave a spurious pole of 1e-13 over the loading.
+        self._offset = sum(
+            weighted(
+                jnp.where(jnp.isinf(term.means), -grid.totals, term.mean_beyond(grid.end)),
+                term.weights,
+            )
+            for term, grid in self._grids
+        )
 
     def _share(self, s: Array, abscissa: Scalar, drops: Sequence[Array]) -> Array:
-        found = jnp.zeros((*s.shape, 1, 1)) * self.exponent.identity
+        found = jnp.zeros((*s.shape, 1, 1)) * self.exponent.identity + self._offset
         found = sum((term.share(s) for term in self.exponent.terms if not term.on_grid), found)
-        for (term, grid), drop in zip(self._grids, drops, strict=True):
-            offset = weighted(-term.constants - grid.totals, term.weights)
-            found += offset + grid.transform(s, abscissa, drop)
+        for (_, grid), drop in zip(self._grids, drops, strict=True):
+            found += grid.transform(s, abscissa, drop)
         return found
 
     def real_share(self, s: Scalar) -> Matrix:

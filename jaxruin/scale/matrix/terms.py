@@ -157,6 +157,15 @@ class Term:
             shares = self.each(by_rule, self.means, self._rules)
         return weighted(shares, self.weights)
 
+    def mean_beyond(self, level: Scalar) -> Float[Array, " members"]:
+        """The rate at which claims exceed `level` in total, or 0 where that is infinite."""
+
+        def beyond(process: Any, marks: tuple) -> Scalar:
+            log = self._tail(process, marks).log_integral_from(level)
+            return process.intensity * jnp.exp(jnp.where(log < jnp.inf, log, -jnp.inf))
+
+        return self.each(beyond, self._marks)
+
     def exponent_range(self, s: Float[Array, " points"]) -> tuple[Array, Array]:
         """Bounds on the Laplace exponent at positive points that need no claim law's transform."""
         if self.is_poisson:
