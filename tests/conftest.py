@@ -7,7 +7,7 @@ import jaxlib.version
 # The tests compile far longer than they run, so they trade run time for compile time.
 QUICK_COMPILE = "--xla_backend_optimization_level=0 --xla_llvm_disable_expensive_passes=true"
 if jaxlib.version.__version_info__ < (0, 11):
-    QUICK_COMPILE += " --xla_cpu_use_fusion_emitters=false"
+    QUICK_COMPILE += " --xla_cpu_use_fusion_emitters=false --xla_cpu_parallel_codegen_split_count=1"
 os.environ.setdefault("XLA_FLAGS", QUICK_COMPILE)
 
 jax.config.update("jax_enable_x64", True)

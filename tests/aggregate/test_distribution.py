@@ -130,6 +130,7 @@ def test_an_atom_among_continuous_claims():
     assert_within(aggregate.survival, total, x, above, 1e-9)
 
 
+@exhaustive
 def test_claims_on_a_lattice_are_exact():
     count, x = NegativeBinomial(5.0, 2.0), np.array([0, 0.05, 0.1, 0.3, 0.7, 1.234, 5, 20])
     total = Compound(count, claims.Empirical([0, 0.1, 0.2, 0.5], [1, 4, 3, 2]))

@@ -77,6 +77,7 @@ def test_the_best_barrier_may_sit_on_an_atom():
     assert_close(jax.jvp(best, (1.0,), (1.0,)), [1, 1], 1e-12)
 
 
+@pytest.mark.exhaustive
 def test_best_threshold():
     model = book(claims.Erlang(2, 2.0), 1.5)
     levels = jxr.optimal_threshold(model, [0.4, 0.01], q=0.02)

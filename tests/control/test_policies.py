@@ -125,6 +125,7 @@ def test_quota_share():
     assert_simulated(share, ruin[top])
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize(("treaty", "uncovered"), [("quota share", 1), ("excess of loss", np.inf)])
 def test_free_cover_and_hopeless_books(treaty, uncovered):
     u = padded([1.0, -1.0])

@@ -179,6 +179,7 @@ def test_mixture_of_lognormals():
     assert_is_maximum(without(fit, 1), function, [0.7, 1.0, 0.5, 3.0, 0.8])
 
 
+@exhaustive
 def test_two_coxian_phases_reach_the_hyperexponential_maximum():
     losses = DANISH[:500] - 1
     coxian = jxr.fit_claims(claims.PhaseType, losses)

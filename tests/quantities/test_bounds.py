@@ -21,6 +21,7 @@ def test_bounds_enclose_constant_claims(premium):
     assert np.all(gap(book(claims.Deterministic(1.0), premium), u, exact)[:5] < 0.02)
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("sigma", [0.0, 0.01, 1.0])
 def test_bounds_enclose_perturbed_claims_and_close_in_at_first_order(sigma):
     model, u = book(claims.Erlang(2, 2.0), sigma=sigma), [0.05, 3.0, 30.0, 900.0]

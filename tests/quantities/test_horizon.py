@@ -175,6 +175,7 @@ def test_double_inversion_agrees_with_seal(model, u, horizon, cells, rtol):
     assert_close(jxr.ruin_probability(model, u, horizon=horizon), second.value, rtol)
 
 
+@exhaustive
 def test_lognormal_claims_against_simulation():
     paths = simulation.run(
         simulation.Book(1.1, 1.0, lambda rng, n: rng.lognormal(-0.5, 1, n)), 5.0, horizon=20.0
@@ -229,6 +230,7 @@ def test_under_a_barrier():
     assert_close(high, ruin(book(claims.Gamma(2.0, 2.0)), [3.0], 2.0), 1e-9)
 
 
+@exhaustive
 def test_capital_and_premium_meet_their_targets():
     model, targets = jxr.BrownianMotion(-0.2, 1.1), np.array([0.3, 1e-6, 0.0, 1.0])
     capital = jxr.required_capital(model, targets, horizon=3.0)

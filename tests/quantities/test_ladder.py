@@ -9,6 +9,7 @@ from tests.oracles import Residues, floats, mittag_leffler
 from tests.support import assert_close, at, book, finite_differences, flat
 
 
+@pytest.mark.exhaustive
 @pytest.mark.parametrize("method", [None, methods.Exact(), methods.Grid()])
 @pytest.mark.parametrize("premium", [1.2, 0.8])
 def test_brownian_share_is_the_creeping_probability(premium, method):

@@ -161,6 +161,7 @@ def test_law_of_the_deficit():
     assert edges.tolist() == [1, 0, 1, 0]
 
 
+@pytest.mark.exhaustive
 def test_exponential_claims_leave_an_exponential_deficit_however_rare_ruin_is():
     found = jxr.deficit_moment(book(claims.Exponential(2.0), 1.25), [0, 5, 1e4, np.inf, -3], 2)
     assert_close(found, [0.5, 0.5, 0.5, 0.5, 9], 1e-7)

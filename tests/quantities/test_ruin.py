@@ -75,6 +75,7 @@ def test_reference_values(model, u, expected):
     assert_close(ruin(model, u), expected, 1e-10)
 
 
+@pytest.mark.exhaustive
 def test_matrix_laws():
     # Asmussen and Albrecher, Ruin Probabilities, examples IX.3.2 and IX.6.3.
     u = np.array([0.0, 1.0, 50.0])

@@ -250,6 +250,7 @@ def test_lump_sums():
     assert_close(value(jxr.LumpSum(500.0, 490.0), [3.0], 0.0), far, 1e-9)
 
 
+@exhaustive
 def test_barrier_with_injections():
     dividends = np.array([TEXTBOOK.z(u) / (Q * TEXTBOOK.w(6)) for u in U[:4]])
     injected = dividends * TEXTBOOK.z(6) - [integral(TEXTBOOK.z, 0, u) + 0.2 / Q for u in U[:4]]
