@@ -20,6 +20,7 @@ from ...models.renewal import SparreAndersen
 from ...numerics.mellin import LogGrid, OnAxis, fade, reach
 from ...numerics.parameters import Scalar
 from ...numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
+from ...numerics.quadrature import power_law_remainder
 from ...numerics.scaled import Scaled
 from ...numerics.special import capped_exp
 from ...numerics.table import Edges, Table
@@ -95,6 +96,7 @@ class WienerHopf(RenewalRoute):
             kinks = _kinks(law) / unit
             logs, weights = self.grid.rule(kinks)
             mean = unit * jnp.sum(weights * jnp.exp(logs + law.log_survival(jnp.exp(logs) * unit)))
+            mean += jnp.exp(power_law_remainder(law.log_survival, unit * math.exp(reach())))
             slip = jax.lax.stop_gradient(law.mean / mean - 1)
             factor = 1 + jnp.where(jnp.abs(slip) < by_precision(1e-10, 0.0), slip, 0.0)
             return self.grid.transform(
@@ -177,7 +179,7 @@ class WienerHopf(RenewalRoute):
         frozen = jnp.abs(jax.lax.stop_gradient(self.margin))
         error += 4 * (1 + x) * self.slight / (frozen + jnp.sqrt(self.slight) + (self.slight == 0))
         # The laws' own rounding moves the rate of decay.
-        error += by_precision(256, 4) * epsilon() * x * (self.tilt > 0)
+        error += by_precision(256, 4) * epsilon() * x * (self.tilt > 0) + 4e-12 * self.tilt * x
         found = found.widened(error * jnp.abs(found.mantissa))
 
         one_jump = sources(x).pick(0).times(self.multiple, -level).value
