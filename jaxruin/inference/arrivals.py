@@ -212,6 +212,8 @@ def fit_arrivals(
         >>> print(f"{fit.model.intensities[0]:.6f} {fit.standard_errors['intensities[0]']:.6f}")
         0.500000 0.250000
     """
+    if isinstance(regimes, bool):
+        raise ValueError(f"{_OWNER}: regimes must be an integer, at least 1, got {regimes}.")
     require_integer(_OWNER, "regimes", regimes, 1)
     checked, degrees = _as_times(times, exposure, resolution), int(regimes) ** 2
     count = len(checked.values)

@@ -127,6 +127,7 @@ def test_a_fit_leads_to_a_risk_model(danish):
         ([1, 2, 2, 4, 5.0], {"exposure": 6}, "1 times repeat.*Give resolution"),
         ([1, 2, 3.0], {"exposure": 6}, "too few claims"),
         ([1, 2, 3.0], {"exposure": 6, "regimes": 0}, "regimes must be an integer"),
+        ([1, 2, 3.0], {"exposure": 6, "regimes": True}, "regimes must be an integer"),
         ([1.0] * 300 + [2.0], {"exposure": 6, "resolution": 1}, "300 claims share one time"),
         (["1980", "1981"], {}, "dates must be a list of days"),
         (["1980-01-01", "soon"], {}, "dates must be a list of days"),
