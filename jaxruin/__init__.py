@@ -2,7 +2,5 @@
 
 import lazy_loader as _lazy_loader
 
-from . import formulas as _formulas  # noqa: F401
-
-# The public names are listed in __init__.pyi. Each loads when first used, which halves the import.
+# The public names are listed in __init__.pyi. Each loads when first used, and JAX with it.
 __getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

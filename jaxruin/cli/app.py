@@ -3,29 +3,41 @@
 import sys
 import warnings
 from collections.abc import Sequence
-from importlib.metadata import version
-from typing import Annotated
+from typing import Annotated, Any
 
-import jax
 import typer
 
-from .. import AccuracyWarning
-from .cache import CACHE_WARNING, enable_compilation_cache
-from .dividends import dividends
-from .fit import fit
+from .commands import COMMANDS
+from .device import capable_device
 from .number_lists import NumberListCommand
-from .reinsurance import reinsurance
-from .report import report
-from .ruin import ruin
-from .sensitivity import sensitivity
+from .streams import encodable, tolerant_streams
+
+
+class _ComputingCommand(NumberListCommand):
+    """Loads JAX after the arguments are parsed, so that help and usage errors come at once."""
+
+    def invoke(self, ctx: Any) -> Any:
+        owns_process = ctx.obj
+        with capable_device(owns_process):
+            from .. import AccuracyWarning
+            from .cache import CACHE_WARNING, enable_compilation_cache
+
+            if owns_process:
+                enable_compilation_cache()
+            warnings.simplefilter("always", AccuracyWarning)
+            warnings.filterwarnings("ignore", CACHE_WARNING)
+            return super().invoke(ctx)
+
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False)
-for command in (report, fit, ruin, sensitivity, dividends, reinsurance):
-    app.command(cls=NumberListCommand)(command)
+for command in COMMANDS:
+    app.command(cls=_ComputingCommand)(command)
 
 
 def _print_version(requested: bool) -> None:
     if requested:
+        from importlib.metadata import version
+
         print(f"jaxruin {version('jaxruin')}")
         raise typer.Exit
 
@@ -40,7 +52,6 @@ def _before_any_command(
     ] = False,
 ) -> None:
     """Ruin probabilities, capital requirements and dividends of insurance risk models."""
-    jax.config.update("jax_enable_x64", True)
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -48,14 +59,19 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
     A program that passes `arguments` owns the process, and decides on JAX's cache itself.
     """
-    if arguments is None:
-        arguments = sys.argv[1:]
-        enable_compilation_cache()
+    with tolerant_streams():
+        return _run(list(sys.argv[1:] if arguments is None else arguments), arguments is None)
+
+
+def _run(arguments: list[str], owns_process: bool) -> int:
     with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", AccuracyWarning)
-        warnings.filterwarnings("ignore", CACHE_WARNING)
         try:
-            status = app(list(arguments) or ["--help"], prog_name="jaxruin", standalone_mode=False)
+            status = app(
+                arguments or ["--help"],
+                prog_name="jaxruin",
+                standalone_mode=False,
+                obj=owns_process,
+            )
         except typer.TyperException as error:
             _diagnose("error", error.format_message())
             return error.exit_code
@@ -73,4 +89,4 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _diagnose(severity: str, message: str) -> None:
     one_line = " ".join(line.strip() for line in message.splitlines())
-    print(f"{severity}: {one_line}", file=sys.stderr)
+    print(encodable(f"{severity}: {one_line}", sys.stderr), file=sys.stderr)

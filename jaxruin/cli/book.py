@@ -2,50 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
 
 from .. import AbstractLevyModel, CramerLundberg
 from .options import (
-    BOOK_OPTIONS,
-    READING_OPTIONS,
-    ClaimsFile,
-    Command,
     require_between,
-    with_options,
 )
-from .source import ClaimsSource, load_claims, read_history
+from .source import ClaimsSource
 
-__all__ = [
-    "Book",
-    "ClaimsFile",
-    "read_history",
-    "require_horizon",
-    "require_rate",
-    "why_ruin_is_certain",
-    "with_book_options",
-    "with_reading_options",
-]
 _PRICES = ("intensity", "loading", "premium", "sigma")
-
-
-def with_reading_options(command: Command) -> Command:
-    """Give a command that ends in `**reading` every option for reading a claims file.
-
-    The command hands them on whole: `load_claims(file, law_text, **reading)`.
-    """
-    return with_options(command, lambda **options: command(**options), READING_OPTIONS)
-
-
-def with_book_options(command: Command) -> Command:
-    """Give a command that takes a `book` every option that describes one."""
-
-    def call(file: Path | None, law_text: str | None, **options: Any) -> None:
-        reading = {name: options.pop(name) for name in READING_OPTIONS}
-        prices = {name: options.pop(name) for name in _PRICES}
-        command(book=price_claims(load_claims(file, law_text, **reading), **prices), **options)
-
-    return with_options(command, call, BOOK_OPTIONS | READING_OPTIONS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,9 +1,9 @@
 """Find out before long work whether its result can be written."""
 
 import os
-import tempfile
 from pathlib import Path
 
+from ..data.writing import probe_folder
 from .source import ClaimsSource
 
 
@@ -19,7 +19,7 @@ def require_writable(path: Path, source: ClaimsSource) -> Path:
             raise ValueError(f"--output {path}: the file is read-only")
     folder = path.resolve().parent
     try:
-        tempfile.TemporaryFile(dir=folder).close()
+        probe_folder(folder)
     except OSError as error:
         raise ValueError(f"--output {path}: cannot write in {folder}: {error.strerror}") from None
     return path

@@ -5,21 +5,14 @@ import math
 import jax.numpy as jnp
 
 from .. import Barrier, dividend_value, optimal_barrier
-from .book import Book, require_rate, with_book_options
-from .options import Capitals, Discount, require_between, require_capitals
-from .output import JsonFlag, format_amount, print_facts, print_json, print_table
+from .book import Book, require_rate
+from .options import require_between, require_capitals
+from .output import format_amount, print_facts, print_json, print_table
 from .progress import progress
 from .summary import book_document, book_facts
 
 
-@with_book_options
-def dividends(
-    book: Book, discount: Discount, capitals: Capitals = None, as_json: JsonFlag = False
-) -> None:
-    """The surplus above which it is best to pay everything out, and the value of those dividends.
-
-    Example: jaxruin dividends claims.csv --loading 0.1 --discount 0.05 --capital 100
-    """
+def dividends(book: Book, discount: float, capitals: list[float] | None, as_json: bool) -> None:
     capitals = require_capitals(capitals)
     require_between("--discount", discount, 0, math.inf)
     require_rate(book, "--discount")

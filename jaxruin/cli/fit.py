@@ -1,64 +1,32 @@
 """`jaxruin fit`: claim laws fitted to a file of losses, and ranked."""
 
-import math
-import warnings
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from .. import FitWarning
 from ..report.wording import short_name
-from .book import with_reading_options
 from .destination import require_writable
 from .fitting import fitted
-from .options import Families, Limit, Truncation
-from .output import JsonFlag, format_amount, print_facts, print_json, print_table
+from .output import format_amount, print_facts, print_json, print_table
 from .progress import progress
-from .source import load_claims, save_fit
+from .saved import infinite_mean_caution, save_fit
+from .source import ClaimsSource
 from .summary import data_document, fitting_document, source_facts
 
 
-@with_reading_options
-def fit(
-    file: Annotated[
-        Path,
-        typer.Argument(metavar="FILE", help="CSV, TSV or Excel file of losses, or a saved fit."),
-    ],
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", metavar="PATH", help="Save the best fit, for use as any FILE."),
-    ] = None,
-    as_json: JsonFlag = False,
-    families: Families = None,
-    truncation: Truncation = None,
-    limit: Limit = None,
-    **reading: Any,
-) -> None:
-    """Fit claim laws by maximum likelihood, and rank them by AIC.
-
-    Example: jaxruin fit claims.csv --output fit.json
-    """
-    source = load_claims(file, None, **reading)
+def fit(source: ClaimsSource, output: Path | None, as_json: bool, **fitting: Any) -> None:
     output = output and require_writable(output, source)
     with progress("Fitting claim laws"):
-        source = fitted(source, families, truncation, limit)
+        source = fitted(source, **fitting)
     best = source.fit
     if best is None:
-        raise ValueError(f"{file} holds no losses to fit; give a claims file or a saved fit")
-    mean, remarks = float(best.recorded.mean), list(source.remarks)
-    if mean == math.inf:
-        remarks.append(
-            f"The fitted {best.family} law has an infinite mean, so no premium covers expected "
-            "claims. Give --limit if claims are capped."
-        )
-        warnings.warn(remarks[-1], FitWarning, stacklevel=1)
+        raise ValueError(f"{source.name} holds no losses to fit; give a claims file or a saved fit")
+    mean, source = float(best.recorded.mean), source.with_remarks(infinite_mean_caution(best))
     if output is not None:
         save_fit(output, source)
 
     if as_json:
         documents = {"data": data_document(source), "fitting": fitting_document(source)}
-        print_json({**documents, "mean_claim": mean, "warnings": remarks})
+        print_json({**documents, "mean_claim": mean, "warnings": list(source.remarks)})
         return
     print_facts(source_facts(source) | {"Mean claim": format_amount(mean)})
     errors = best.standard_errors

@@ -10,7 +10,8 @@ from ..inference.counts import count_claims, objections
 from ..report.cautions import ranking_cautions
 from .law_text import law_class
 from .options import require_between
-from .source import ClaimsSource, require_converged
+from .saved import require_converged
+from .source import ClaimsSource
 
 
 def fitted(
@@ -21,7 +22,7 @@ def fitted(
     if history is None:
         if families or truncation is not None or limit is not None:
             raise ValueError("--family, --truncation and --limit need a file of losses")
-        return _with_cautions(source)
+        return source
     classes = [law_class(name) for name in dict.fromkeys(families or [])]
     least = float(history.losses.min())
     require_between("--limit", limit, least, math.inf)
@@ -40,22 +41,8 @@ def fitted(
     dates = history.years if history.dates is None else history.dates
     counts = None if dates is None else count_claims(dates, len(history))
     doubts = (*best.warnings, *([] if counts is None else objections(counts)))
-    # The warnings travel with the fit, so that a saved one repeats them.
-    best = replace(best, counts=counts, warnings=(*source.remarks, *doubts))
-    return _with_cautions(
-        replace(
-            source,
-            law=best.recorded,
-            ranking=ranking._replace(fits=(best, *others)),
-            truncation_assumed=truncation is None,
-            remarks=best.warnings,
-        )
+    ranking = ranking._replace(fits=(replace(best, counts=counts), *others))
+    source = replace(
+        source, law=best.recorded, ranking=ranking, truncation_assumed=truncation is None
     )
-
-
-def _with_cautions(source: ClaimsSource) -> ClaimsSource:
-    cautions = () if source.ranking is None else ranking_cautions(source.ranking)
-    source = replace(source, remarks=(*source.remarks, *cautions))
-    for text in source.remarks:
-        warnings.warn(text, FitWarning, stacklevel=1)
-    return source
+    return source.with_remarks([*doubts, *ranking_cautions(ranking)])

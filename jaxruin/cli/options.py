@@ -1,11 +1,8 @@
 """The options that several commands share, and checks of their values."""
 
-import functools
-import inspect
 import math
-from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated
 
 import typer
 
@@ -58,6 +55,7 @@ Discount = Annotated[
     float,
     typer.Option("--discount", metavar="RATE", help="Continuous yearly discount rate: 0.05 is 5%."),
 ]
+JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
 Families = Annotated[
     list[str] | None,
     _option(
@@ -121,26 +119,11 @@ BOOK_OPTIONS = {
     "premium": (Premium, None),
     "sigma": (Sigma, None),
 }
-Command = Callable[..., None]
-
-
-def with_options(command: Command, call: Command, added: dict[str, tuple[Any, Any]]) -> Command:
-    """`call`, which Typer sees as `command` with `added` in place of `book` and `**reading`."""
-    keyword = inspect.Parameter.KEYWORD_ONLY
-    own = [
-        item.replace(kind=keyword)
-        for item in inspect.signature(command).parameters.values()
-        if item.name not in ("book", "reading")
-    ]
-    own += [
-        inspect.Parameter(name, keyword, default=default, annotation=kind)
-        for name, (kind, default) in added.items()
-    ]
-    wrapped = functools.wraps(command)(call)
-    # Typer finds a command's options in these two attributes.
-    vars(wrapped)["__signature__"] = inspect.Signature(own)
-    wrapped.__annotations__ = {item.name: item.annotation for item in own}
-    return wrapped
+FITTING_OPTIONS = {
+    "families": (Families, None),
+    "truncation": (Truncation, None),
+    "limit": (Limit, None),
+}
 
 
 def require_capitals(capitals: list[float] | None) -> list[float]:

@@ -2,16 +2,15 @@
 
 import json
 import math
+import sys
 from collections.abc import Iterable, Sequence
-from typing import Annotated, Any
+from typing import Any
 
-import typer
 from rich.console import Console
 from rich.table import Table
 
 from ..report.wording import period
-
-JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing else, on stdout.")]
+from .streams import encodable
 
 
 def print_json(document: dict[str, Any]) -> None:
@@ -32,7 +31,7 @@ def print_table(headings: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
     for heading in headings:
         table.add_column(heading, justify="right")
     for row in rows:
-        table.add_row(*row)
+        table.add_row(*(encodable(cell, sys.stdout) for cell in row))
     # A fixed width, because fitting a narrow terminal would cut digits off.
     Console(width=200, markup=False, highlight=False, emoji=False).print(table)
 

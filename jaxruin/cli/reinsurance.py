@@ -2,48 +2,15 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Annotated, Any, Literal
-
-import typer
+from typing import Any, Literal
 
 from ..reinsurance import ExcessOfLoss, QuotaShare, net, optimal_retention
 from ..reinsurance.goals import Goal
-from .book import Book, require_horizon, require_rate, with_book_options
-from .options import Horizon, require_between, require_capitals
-from .output import JsonFlag, format_amount, print_facts, print_json, print_table, within
+from .book import Book, require_horizon, require_rate
+from .options import require_between, require_capitals
+from .output import format_amount, print_facts, print_json, print_table, within
 from .progress import progress
 from .summary import book_document, book_facts
-
-
-def _option(flag: str, metavar: str | None, description: str) -> object:
-    return typer.Option(flag, metavar=metavar, help=description)
-
-
-ReinsurerLoading = Annotated[
-    float, _option("--reinsurer-loading", "FRACTION", "The reinsurer's margin: 0.3 is 30%.")
-]
-Kind = Annotated[
-    Literal["excess", "quota"], _option("--treaty", None, "Excess of loss, or quota share.")
-]
-Objective = Annotated[
-    Literal["capital", "ruin", "adjustment", "dividends"],
-    _option("--objective", None, "The least capital or ruin, or the most of the others."),
-]
-Retention = Annotated[
-    float | None, _option("--retention", "AMOUNT", "Use this amount or share, not the best one.")
-]
-Layer = Annotated[
-    float | None, _option("--layer", "AMOUNT", "The most that the reinsurer pays on one claim.")
-]
-Capital = Annotated[
-    float | None, _option("--capital", "AMOUNT", "Starting capital, for ruin and dividends.")
-]
-Probability = Annotated[
-    float | None, _option("--probability", "P", "Ruin probability, for capital; by default 0.005.")
-]
-Discount = Annotated[
-    float | None, _option("--discount", "RATE", "Continuous yearly discount rate, for dividends.")
-]
 
 # The flags that each objective needs, and those that it may also have.
 _FLAGS = {
@@ -65,24 +32,19 @@ class Side:
     barrier: float | None
 
 
-@with_book_options
 def reinsurance(
     book: Book,
-    reinsurer_loading: ReinsurerLoading,
-    kind: Kind = "excess",
-    objective: Objective = "capital",
-    retention: Retention = None,
-    layer: Layer = None,
-    capital: Capital = None,
-    target: Probability = None,
-    horizon: Horizon = None,
-    discount: Discount = None,
-    as_json: JsonFlag = False,
+    reinsurer_loading: float,
+    kind: str,
+    objective: Literal["capital", "ruin", "adjustment", "dividends"],
+    retention: float | None,
+    layer: float | None,
+    capital: float | None,
+    target: float | None,
+    horizon: float | None,
+    discount: float | None,
+    as_json: bool,
 ) -> None:
-    """The retention of a treaty that needs least capital, or best serves another objective.
-
-    Example: jaxruin reinsurance claims.csv --loading 0.1 --reinsurer-loading 0.3
-    """
     options = _options(book, objective, capital, target, horizon, discount)
     treaty = _treaty(kind, reinsurer_loading, retention, layer)
     model, goal = book.model(), Goal(objective, **options)

@@ -5,43 +5,26 @@ import os
 import warnings
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
-
-from ..data.saving import write_atomically
+from ..data.writing import write_atomically
 from ..report.cautions import cautions
 from ..report.curves import RuinCurve
 from ..report.findings import Findings, Study, investigate
 from ..report.parameters import fit_of_model
 from ..report.wording import amount, percent, period, short_name
-from .book import Book, require_rate, with_book_options
+from .book import Book, require_rate
 from .destination import require_writable
 from .fitting import fitted
-from .options import Discount, Families, Limit, Target, Truncation, require_between
-from .output import JsonFlag, print_facts, print_json, print_table
+from .options import require_between
+from .output import print_facts, print_json, print_table
 from .progress import progress
 from .summary import book_document, book_facts, fitting_document
 
 
-@with_book_options
 def report(
-    book: Book,
-    output: Annotated[
-        Path | None,
-        typer.Option("--output", metavar="PATH", help="The page to write; needed unless --json."),
-    ] = None,
-    target: Target = 0.005,
-    discount: Discount = 0.05,
-    as_json: JsonFlag = False,
-    families: Families = None,
-    truncation: Truncation = None,
-    limit: Limit = None,
+    book: Book, output: Path | None, target: float, discount: float, as_json: bool, **fitting: Any
 ) -> None:
-    """Fit the losses, and write a page on ruin, required capital, sensitivities and dividends.
-
-    Example: jaxruin report claims.csv --loading 0.15 --output report.html
-    """
     if output is None and not as_json:
         raise ValueError("give --output, such as --output report.html, or --json")
     output = output and require_writable(output, book.source)
@@ -50,7 +33,7 @@ def report(
     require_between("--discount", discount, 0, math.inf)
     require_rate(book, "the report")
     with progress("Fitting claim laws") as announce:
-        book = replace(book, source=fitted(book.source, families, truncation, limit))
+        book = replace(book, source=fitted(book.source, **fitting))
         study = study_of(book, target, discount)
         found = investigate(study, announce)
         remarks = [*cautions(study, found), *found.warnings, *book.source.remarks]

@@ -7,9 +7,9 @@ import jax
 import jax.numpy as jnp
 
 from .. import checked, required_capital, ruin_probability
-from .book import Book, require_horizon, why_ruin_is_certain, with_book_options
-from .options import Capitals, Horizon, Target, require_between, require_capitals
-from .output import JsonFlag, format_amount, print_facts, print_json, print_table, within
+from .book import Book, require_horizon, why_ruin_is_certain
+from .options import require_between, require_capitals
+from .output import format_amount, print_facts, print_json, print_table, within
 from .progress import progress
 from .summary import book_document, book_facts, summarise_model
 
@@ -24,18 +24,9 @@ class RuinRow:
     loading_derivative: float | None
 
 
-@with_book_options
 def ruin(
-    book: Book,
-    capitals: Capitals = None,
-    target: Target = 0.005,
-    horizon: Horizon = None,
-    as_json: JsonFlag = False,
+    book: Book, capitals: list[float] | None, target: float, horizon: float | None, as_json: bool
 ) -> None:
-    """Probability of ruin, for ever or within a horizon, and the capital that meets a target.
-
-    Example: jaxruin ruin claims.csv --loading 0.1 --capital 100 500 1000 --horizon 1
-    """
     capitals = require_capitals(capitals)
     require_between("--probability", target, 0, 1)
     require_horizon(book, horizon)

@@ -1,43 +1,28 @@
 """`jaxruin sensitivity`: the derivative of the ruin probability in every parameter."""
 
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Any
 
 import jax.numpy as jnp
-import typer
 
 from .. import ruin_probability, sensitivities
 from ..report.parameters import fit_of_model, studied_parameters
 from ..report.wording import short_name
-from .book import Book, require_horizon, why_ruin_is_certain, with_book_options
+from .book import Book, require_horizon, why_ruin_is_certain
 from .fitting import fitted
-from .options import Families, Horizon, Limit, Truncation, require_capitals
-from .output import JsonFlag, format_amount, print_facts, print_json, print_table, within
+from .options import require_capitals
+from .output import format_amount, print_facts, print_json, print_table, within
 from .progress import progress
 from .summary import book_document, book_facts, fitting_document
 
 
-@with_book_options
 def sensitivity(
-    book: Book,
-    capitals: Annotated[
-        list[float],
-        typer.Option("--capital", metavar="AMOUNT...", help="One or more starting capitals."),
-    ],
-    horizon: Horizon = None,
-    as_json: JsonFlag = False,
-    families: Families = None,
-    truncation: Truncation = None,
-    limit: Limit = None,
+    book: Book, capitals: list[float], horizon: float | None, as_json: bool, **fitting: Any
 ) -> None:
-    """How the ruin probability moves with each parameter. A claims file is fitted first.
-
-    Example: jaxruin sensitivity claims.csv --loading 0.15 --capital 500 --horizon 1
-    """
     require_capitals(capitals)
     require_horizon(book, horizon)
     with progress("Fitting claim laws") as announce:
-        book = replace(book, source=fitted(book.source, families, truncation, limit))
+        book = replace(book, source=fitted(book.source, **fitting))
         announce("Differentiating the ruin probability")
         certain_ruin = why_ruin_is_certain(book) if horizon is None else None
         results = [{"capital": u, "probability": 1.0, "parameters": []} for u in capitals]
@@ -51,7 +36,6 @@ def sensitivity(
                 "horizon": horizon,
                 "sensitivities": results,
                 "certain_ruin": certain_ruin,
-                "warnings": list(book.source.remarks),
             }
         )
         return

@@ -1,16 +1,22 @@
 """Where a command's claims come from: a claims file, a saved model, or a law written out."""
 
-import warnings
-from dataclasses import dataclass
-from pathlib import Path
-from typing import Any
+from __future__ import annotations
 
-from .. import AbstractLevyModel, CramerLundberg, Fit, FitWarning, load, save
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
 from ..claims import AbstractClaimLaw, Empirical
 from ..data import ClaimsFileWarning, ClaimsHistory, options_as_flags, read_claims
-from ..inference import Ranking, goodness_of_fit
+from ..models.base import AbstractLevyModel
 from .law_text import parse_law
 from .options import READING_OPTIONS
+
+if TYPE_CHECKING:
+    from ..inference import Ranking
+    from ..inference.results import Fit
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,6 +35,13 @@ class ClaimsSource:
     exposure: float | None = None
     truncation_assumed: bool = False
     remarks: tuple[str, ...] = ()
+
+    def with_remarks(self, texts: Iterable[str]) -> ClaimsSource:
+        """Warn of each text that is new, and keep it for the JSON, the page and a saved fit."""
+        new = [text for text in dict.fromkeys(texts) if text not in self.remarks]
+        for text in new:
+            warnings.warn(text, stacklevel=1)
+        return replace(self, remarks=(*self.remarks, *new))
 
     @property
     def fit(self) -> Fit | None:
@@ -59,12 +72,9 @@ def load_claims(file: Path | None, law_text: str | None, **reading: Any) -> Clai
         raise ValueError(f"the options for reading claims need a file of losses; got {flags}")
     if law_text is not None:
         return ClaimsSource(law_text.strip(), parse_law(law_text))
-    return _from_saved(str(file), load(str(file)))
+    from .saved import from_saved
 
-
-def save_fit(path: Path, source: ClaimsSource) -> None:
-    """A fit of claim sizes has no place for the exposure, which later gives the rate."""
-    save(path, {"fit": source.fit, "exposure": source.exposure})
+    return from_saved(str(file))
 
 
 def _is_saved(file: Path) -> bool:
@@ -88,43 +98,3 @@ def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
         exposure=None if history.exposure is None else history.exposure.years,
         remarks=tuple(str(warning.message) for warning in caught),
     )
-
-
-def _from_saved(name: str, value: Any) -> ClaimsSource:
-    match value:
-        case {"fit": Fit(period=None) as fit, "exposure": None}:
-            return _from_fit(name, fit, None)
-        case {"fit": Fit(period=None) as fit, "exposure": float() | int() as years} if years > 0:
-            return _from_fit(name, fit, years)
-        case Fit(period=None):
-            return _from_fit(name, value, value.exposure)
-        case Fit():
-            require_converged(value)
-            return _from_saved(name, value.model)
-        case CramerLundberg():
-            return ClaimsSource(name, value.claims, model=value)
-        case AbstractLevyModel():
-            return ClaimsSource(name, None, model=value)
-        case AbstractClaimLaw():
-            return ClaimsSource(name, value)
-    raise ValueError(f"{name} holds a {type(value).__name__}; give a saved model, claim law or fit")
-
-
-def _from_fit(name: str, fit: Fit, exposure: float | None) -> ClaimsSource:
-    require_converged(fit)
-    for text in fit.warnings:
-        warnings.warn(text, FitWarning, stacklevel=1)
-    return ClaimsSource(
-        name,
-        fit.recorded,
-        model=None if fit.exposure is None else fit.model,
-        ranking=Ranking((fit,), (goodness_of_fit(fit),), ()),
-        exposure=exposure,
-        remarks=fit.warnings,
-    )
-
-
-def require_converged(fit: Fit) -> None:
-    if not fit.converged:
-        reason = fit.status.split(". ")[0]
-        raise ValueError(f"the {fit.family} fit cannot be used. {reason}. Try another --family.")

@@ -2,14 +2,16 @@
 
 import math
 from dataclasses import asdict, dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from .. import Fit
-from ..inference import Distances
 from ..report.wording import short_name
 from .book import Book
 from .output import format_amount
 from .source import ClaimsSource
+
+if TYPE_CHECKING:
+    from ..inference import Distances
+    from ..inference.results import Fit
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ def data_document(source: ClaimsSource) -> dict[str, Any] | None:
     years, basis = source.history.exposure or (None, None)
     return {
         "loss_column": source.history.loss_column,
+        "date_column": source.history.date_column,
         "claim_count": len(source.history),
         "exposure_years": years,
         "exposure_basis": basis,
@@ -54,7 +57,7 @@ def data_document(source: ClaimsSource) -> dict[str, Any] | None:
     }
 
 
-def _fit_document(fit: Fit, distances: Distances) -> dict[str, Any]:
+def _fit_document(fit: "Fit", distances: "Distances") -> dict[str, Any]:
     errors = fit.standard_errors
     return {
         "family": fit.family,
@@ -85,7 +88,11 @@ def fitting_document(source: ClaimsSource) -> dict[str, Any] | None:
 
 def book_document(book: Book) -> dict[str, Any]:
     """The keys with which the JSON of every command on a book starts."""
-    return {"data": data_document(book.source), "model": asdict(summarise_model(book))}
+    return {
+        "data": data_document(book.source),
+        "model": asdict(summarise_model(book)),
+        "warnings": list(book.source.remarks),
+    }
 
 
 def source_facts(source: ClaimsSource) -> dict[str, str]:
@@ -95,6 +102,7 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
         facts["Exposure"] = f"{source.exposure:.6g} year{'s' * (source.exposure != 1)}"
     if history is not None:
         column = "" if history.loss_column is None else f", column {history.loss_column!r}"
+        column += "" if history.date_column is None else f", dated by {history.date_column!r}"
         facts["Claims"] = f"{len(history):,} in {source.name}{column}"
         if history.exposure is None:
             facts["Exposure"] = "unknown; no date or year column was recognised"

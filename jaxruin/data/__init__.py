@@ -1,8 +1,6 @@
 """Reading claims files; saving and loading models."""
 
-from .errors import ClaimsFileWarning, options_as_flags
-from .history import ClaimsHistory
-from .reader import read_claims
-from .saving import load, save
+import lazy_loader as _lazy_loader
 
-__all__ = ["ClaimsFileWarning", "ClaimsHistory", "load", "options_as_flags", "read_claims", "save"]
+# The names in __init__.pyi load when first used, so reading a file does not load JAX.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

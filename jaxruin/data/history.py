@@ -39,6 +39,8 @@ class ClaimsHistory:
     """The name of the column of losses, or None for a file without a header."""
     skipped: tuple[SkippedRow, ...]
     """The `line`, `text` and `reason` of each row that was left out."""
+    date_column: str | None = None
+    """The name of the column that gave the dates or years, or None."""
 
     @property
     def rate(self) -> float | None:

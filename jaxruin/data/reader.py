@@ -111,6 +111,7 @@ def read_claims(
         exposure=observed if exposure is None else Exposure(float(exposure), "given"),
         loss_column=str(names[loss_index]) if line else None,
         skipped=skipped,
+        date_column=str(names[date_index]) if line and timing and date_index is not None else None,
     )
 
 

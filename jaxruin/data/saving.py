@@ -1,11 +1,7 @@
 """Models, strategies and fits in versioned JSON files."""
 
-import contextlib
-import errno
 import json
 import os
-import secrets
-import shutil
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +11,7 @@ import numpy as np
 from ..numerics.precision import PrecisionWarning, float_type
 from .from_document import Decoder, DocumentError
 from .to_document import to_document
+from .writing import write_atomically
 
 _FORMAT = "jaxruin"
 # Raise it when an older release would misread a new file; a new class alone is refused by name.
@@ -56,7 +53,9 @@ def save(path: str | os.PathLike[str], value: Any) -> None:
             "constructors accept: not a gradient, and a batch as a list of its members."
         ) from None
     document = {"format": _FORMAT, "version": _VERSION, "value": content}
-    write_atomically(Path(path).expanduser(), (_json_text(document, "") + "\n").encode())
+    # A file's name in a warning may hold a lone surrogate, whose escape is JSON's own.
+    text = (_json_text(document, "") + "\n").encode(errors="backslashreplace")
+    write_atomically(Path(path).expanduser(), text)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -143,28 +142,3 @@ def _json_text(node: Any, indent: str) -> str:
         return json.dumps(node, ensure_ascii=False, allow_nan=False)
     opening, closing = "{}" if isinstance(node, dict) else "[]"
     return f"{opening}\n{inner}" + f",\n{inner}".join(lines) + f"\n{indent}{closing}"
-
-
-def write_atomically(path: Path, content: bytes) -> None:
-    """Write beside the file and rename, keeping a symbolic link and the file's permissions."""
-    target = path.resolve()
-    draft = target.parent / f".jaxruin-{secrets.token_hex(8)}.tmp"
-    try:
-        exists = target.exists()
-        # Renaming would replace a device or a read-only file without complaint.
-        if exists and not target.is_file():
-            raise OSError(errno.EINVAL, "Not a regular file")
-        if exists and not os.access(target, os.W_OK):
-            raise OSError(errno.EACCES, os.strerror(errno.EACCES))
-        with draft.open("xb") as file:
-            if exists:
-                shutil.copymode(target, draft)
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(draft, target)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        with contextlib.suppress(OSError):
-            draft.unlink()

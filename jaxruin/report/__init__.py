@@ -1,21 +1,6 @@
 """The report's plots, as functions that draw on a matplotlib axis."""
 
-from .plots import (
-    plot_counts,
-    plot_dividends,
-    plot_paths,
-    plot_qq,
-    plot_ruin,
-    plot_sensitivities,
-    plot_tail,
-)
+import lazy_loader as _lazy_loader
 
-__all__ = [
-    "plot_counts",
-    "plot_dividends",
-    "plot_paths",
-    "plot_qq",
-    "plot_ruin",
-    "plot_sensitivities",
-    "plot_tail",
-]
+# The names in __init__.pyi load when first used, so a command loads only the parts that it uses.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

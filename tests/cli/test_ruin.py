@@ -41,6 +41,7 @@ def test_danish_fire_as_json(run):
     result = strict_json(run(f"{DANISH_COMMAND} --json", DANISH))
     assert result["data"] == {
         "loss_column": "loss",
+        "date_column": "date",
         "claim_count": 2167,
         "exposure_years": 11,
         "exposure_basis": "calendar months 1980-01 to 1990-12",

@@ -1,6 +1,7 @@
 import json
 import math
 
+import numpy as np
 import pytest
 
 import jaxruin as jxr
@@ -63,3 +64,26 @@ def test_errors(run, saved, value, command, message):
     status, stdout, stderr = run(command, saved(value()))
     assert (status, stdout, stderr.count("\n")) == (1, "", 1)
     assert message in stderr
+
+
+@pytest.mark.parametrize(
+    "command", ["fit", "ruin --loading 0", "sensitivity --loading 0 --capital 1"]
+)
+def test_a_saved_fit_repeats_its_warnings_and_those_it_implies(run, saved, command):
+    fit = jxr.Fit(
+        model=LAW(0.5),
+        log_likelihood=-100.0,
+        covariance=np.eye(1),
+        converged=True,
+        status="Converged.",
+        family="Exponential",
+        parameters=("rate",),
+        degrees_of_freedom=1,
+        observations=np.linspace(1.9, 2.1, 40),
+        warnings=("left out 1 row of \udcff.csv",),
+    )
+    outcome = run(f"{command} --json", saved(fit))
+    stored, implied = json.loads(outcome.stdout)["warnings"]
+    assert stored == fit.warnings[0]
+    assert "does not fit the losses closely" in implied
+    assert outcome.stderr == f"warning: left out 1 row of \\udcff.csv\nwarning: {implied}\n"

@@ -4,7 +4,9 @@ import pytest
 import typer
 
 import jaxruin as jxr
-from jaxruin.cli.book import ClaimsFile, read_history, with_reading_options
+from jaxruin.cli.declaring import with_reading_options
+from jaxruin.cli.options import ClaimsFile
+from jaxruin.cli.source import read_history
 
 
 @pytest.fixture
