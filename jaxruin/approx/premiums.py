@@ -9,10 +9,11 @@ from ..models.dispatch import implements
 from ..models.level_dependent import LevelDependent, WithInterest
 from ..models.levy_risk import CramerLundberg
 from ..numerics.batching import in_batches
+from ..numerics.jaxprs import switches_of
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.quadrature import geometric, mesh, panels
-from ..numerics.switches import crossings, switches_of
+from ..numerics.switches import crossings
 from .bounds import lundberg_bound
 from .cumulant import Cumulant, rate_at
 from .heavy import capped, subexponential

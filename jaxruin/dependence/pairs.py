@@ -19,6 +19,7 @@ from ..mc.models.renewal import Gap, Renewal
 from ..mc.sizes import Varying
 from ..models.levy_risk import CramerLundberg
 from ..models.markov import MarkovModulated
+from ..numerics.jaxprs import guarded
 from ..numerics.parameters import POSITIVE, PROBABILITY, Condition, Scalar, is_valid
 from ..numerics.precision import as_float, by_precision, epsilon
 from ..numerics.special import exp_remainder
@@ -69,7 +70,7 @@ class DependentPairs(AbstractDecaying):
         return self.premium * self.waits.mean
 
     def _of_claims(self, function: Callable[[AbstractClaimLaw], Array], waits: Array) -> Array:
-        found = jax.vmap(lambda wait: function(self.claims(wait)))(waits.ravel())
+        found = jax.vmap(lambda wait: function(guarded(self.claims)(wait)))(waits.ravel())
         return found.reshape(waits.shape)
 
     @property

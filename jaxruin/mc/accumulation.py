@@ -9,9 +9,10 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..models.schedules import Steps
+from ..numerics.jaxprs import switches_of
 from ..numerics.precision import as_float
 from ..numerics.quadrature import mesh, panels
-from ..numerics.switches import crossings, switches_of
+from ..numerics.switches import crossings
 from .tangents import forbid
 
 # Grids are offset by this share of a cell, as a node tied with a break would spoil its derivative.

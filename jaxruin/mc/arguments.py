@@ -62,7 +62,9 @@ def known_numbers(value: Any) -> np.ndarray | None:
 
 def inspected(owner: str, name: str, remedy: str, function: Any, *example: Any) -> Inspected:
     demand = f"{owner}: {name} must be {remedy}"
-    found = try_out(demand, function, lambda: Inspected.of(function, *example))
+    found = try_out(
+        demand, function, lambda: Inspected.of(lambda *x: jnp.asarray(function(*x)), *example)
+    )
     if found.result.dtype.kind == "c":
         raise TypeError(f"{demand}, got a complex result.")
     return found

@@ -11,8 +11,8 @@ import numpy as np
 from jaxtyping import Array, Complex, Float, Int, PRNGKeyArray, UInt32
 
 from ..claims.base import AbstractClaimLaw
+from ..numerics.jaxprs import Traced
 from ..numerics.precision import as_float, epsilon, float_type
-from .inspection import primitives_of
 
 Lanes = Float[Array, " lanes"]
 
@@ -121,8 +121,7 @@ class Noise:
 
 
 def is_quickly_inverted(law: AbstractClaimLaw) -> bool:
-    inversion = jax.make_jaxpr(law._quantile_at_hazard)(as_float([1.0]))
-    return not primitives_of(inversion.jaxpr) & {"while", "scan"}
+    return not Traced.of(law._quantile_at_hazard, as_float([1.0])).has_loops
 
 
 class Cells:

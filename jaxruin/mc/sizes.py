@@ -10,10 +10,10 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from ..claims.base import AbstractClaimLaw
+from ..numerics.jaxprs import Traced, guarded
 from ..numerics.parameters import overrides
 from ..numerics.precision import as_float, by_precision, near_zero
 from ..numerics.special import log1mexp
-from .inspection import KINKS, STEPS, primitives_of
 from .noise import Lanes, Noise, is_quickly_inverted
 from .tangents import forbid, moving, warp
 
@@ -31,7 +31,7 @@ def _require_known_breakpoints(law: AbstractClaimLaw) -> None:
         if type(part).__module__.startswith("jaxruin.") or part._declares_breakpoints:
             continue
         own = part.survival if overrides(part, AbstractClaimLaw, "survival") else part.log_survival
-        if primitives_of(jax.make_jaxpr(own)(as_float([1.0])).jaxpr) & (STEPS | KINKS):
+        if not Traced.of(own, as_float([1.0])).is_smooth:
             raise TypeError(
                 f"The survival function of {type(part).__name__} may jump or bend, and a "
                 "simulated derivative must know where. Give the class a `breakpoints` property: "
@@ -112,7 +112,7 @@ class Varying(eqx.Module):
         """As `Sizes.follow`. No wait is moved to keep such an atom on its side of a knot."""
 
         def one(setting: Array, size: Array, knots: list[Array]) -> tuple[Array, Array]:
-            sizes = Sizes(self.law_at(setting))
+            sizes = Sizes(guarded(self.law_at)(setting))
             moved, score = sizes.follow(size, knots)
             is_atom = sizes.atom(size)[0] & (size > 0)
             return moved, score + sizes.unseen + sum(forbid(x - moved, is_atom) for x in knots)

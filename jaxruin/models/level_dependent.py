@@ -15,7 +15,7 @@ from ..numerics.callables import require_real_function
 from ..numerics.parameters import FINITE, NONNEGATIVE, POSITIVE, Condition, Scalar, require_type
 from ..numerics.precision import as_float
 from .base import AbstractLevyModel, AbstractModel
-from .schedules import Steps
+from .schedules import Steps, guarded_schedule
 
 
 class Flow(NamedTuple):
@@ -109,7 +109,7 @@ class LevelDependent(AbstractFlowModel):
         zero, premium = as_float(0.0), self.premium
         breaks = premium.breaks if isinstance(premium, Steps) else None
         claims = (self.intensity, self.claims)
-        return Flow(lambda x: as_float(premium(x)), breaks, *claims, zero, zero, zero)
+        return Flow(guarded_schedule(premium), breaks, *claims, zero, zero, zero)
 
 
 def _require_inner(owner: object, model: object) -> None:

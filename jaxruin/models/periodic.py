@@ -11,6 +11,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..claims.base import AbstractClaimLaw, require_law
+from ..numerics.jaxprs import guarded
 from ..numerics.parameters import (
     NONNEGATIVE,
     POSITIVE,
@@ -21,7 +22,7 @@ from ..numerics.parameters import (
 )
 from ..numerics.precision import as_float, by_precision
 from .base import AbstractModel
-from .schedules import Steps
+from .schedules import Steps, guarded_schedule
 
 _SEASON = Domain(
     "a fraction of the period, in [0, 1)", lambda x: (x >= 0) & (x < 1), low=0.0, high=1.0
@@ -49,7 +50,7 @@ def _values(schedule: Any, season: ArrayLike) -> Float[Array, "..."]:
     season = as_float(season) % 1.0
     if not callable(schedule):
         return jnp.broadcast_to(schedule, season.shape)
-    return as_float(jax.vmap(schedule)(season.ravel())).reshape(season.shape)
+    return jax.vmap(guarded_schedule(schedule))(season.ravel()).reshape(season.shape)
 
 
 def rate_at(schedule: Any, season: ArrayLike) -> Float[Array, "..."]:
@@ -59,7 +60,7 @@ def rate_at(schedule: Any, season: ArrayLike) -> Float[Array, "..."]:
 
 
 def law_at(claims: Any, season: Scalar) -> AbstractClaimLaw:
-    return claims if isinstance(claims, AbstractClaimLaw) else claims(season % 1.0)
+    return claims if isinstance(claims, AbstractClaimLaw) else guarded(claims)(season % 1.0)
 
 
 def over_laws(claims: Any, function: Callable[[AbstractClaimLaw], Any], season: Array) -> Any:

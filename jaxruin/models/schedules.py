@@ -1,11 +1,12 @@
 """Functions of one number that are pytrees, so that they have gradients and can be saved."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import equinox as eqx
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
+from ..numerics.jaxprs import guarded
 from ..numerics.parameters import FINITE, Condition, Parameterised, Scalar
 from ..numerics.precision import as_float
 
@@ -62,3 +63,12 @@ class Harmonics(Parameterised):
     def __call__(self, t: ArrayLike) -> Float[Array, "..."]:
         angles = jnp.tensordot(as_float(t), 2 * jnp.pi * (1.0 + jnp.arange(len(self.sines))), 0)
         return self.mean + jnp.cos(angles) @ self.cosines + jnp.sin(angles) @ self.sines
+
+
+def guarded_schedule(schedule: Callable[[Array], ArrayLike]) -> Callable[[Array], Array]:
+    """A rate as floats. Unless it declares its breaks, it is `guarded` against hidden ones."""
+
+    def rate(x: Array) -> Array:
+        return as_float(schedule(x))
+
+    return rate if isinstance(schedule, Steps | Harmonics) else guarded(rate)

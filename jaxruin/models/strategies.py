@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 from jaxtyping import Array, Float
 
+from ..numerics.jaxprs import guarded
 from ..numerics.parameters import (
     NONNEGATIVE,
     POSITIVE,
@@ -15,6 +16,7 @@ from ..numerics.parameters import (
     Scalar,
     require_type,
 )
+from ..numerics.precision import as_float
 from .base import AbstractLevyModel
 
 
@@ -94,6 +96,10 @@ class Tax(AbstractStrategy):
     """
 
     rate: Scalar | Callable[[Scalar], Scalar] = eqx.field(converter=_RATE)
+
+    def _rate_at(self, maximum: Scalar) -> Scalar:
+        rate = self.rate
+        return guarded(lambda x: as_float(rate(x)))(maximum) if callable(rate) else rate
 
 
 class Bands(AbstractStrategy):

@@ -11,13 +11,14 @@ from jaxtyping import Array, ArrayLike, Float
 from ..numerics.adaptive import adaptive_table
 from ..numerics.batching import in_batches
 from ..numerics.callables import require_real_function
+from ..numerics.jaxprs import guarded, switches_of
 from ..numerics.parameters import Scalar
 from ..numerics.precision import LOG_ZERO, as_float, by_precision
 from ..numerics.quadrature import ORDER, geometric, mesh, panels
 from ..numerics.scaled import Scaled
 from ..numerics.series import gauss_error
 from ..numerics.special import capped_exp
-from ..numerics.switches import crossings, switches_of
+from ..numerics.switches import crossings
 from ..numerics.table import Edges, Table
 from ..scale.jumps import Jumps
 
@@ -47,7 +48,7 @@ def as_penalty(owner: str, penalty: Any, names: str) -> Callable[[Scalar, Scalar
     """The user's function, checked, and made to return a float."""
     demand = f"{owner}: penalty must be a JAX function of ({names}) that returns one real number"
     require_real_function(demand, penalty, 2)
-    return lambda first, second: as_float(penalty(first, second))
+    return guarded(lambda first, second: as_float(penalty(first, second)))
 
 
 def _far_remainder(terms: Float[Array, " 2"], end: Scalar) -> tuple[Scalar, Scalar]:

@@ -11,11 +11,12 @@ from jaxtyping import Array
 from ..models.strategies import Tax
 from ..numerics.batching import in_batches
 from ..numerics.entry import Graded
+from ..numerics.jaxprs import switches_of
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.quadrature import mesh
 from ..numerics.scaled import Scaled
-from ..numerics.switches import crossings, switches_of
+from ..numerics.switches import crossings
 from ..numerics.table import Table, order_for
 from ..scale.potential import one
 from ..scale.route import Points, Route
@@ -27,7 +28,7 @@ def _from_capital(strategy: Tax, payoff: Payoff, x: Scalar) -> tuple[Scaled, Sca
     potential, zero = payoff.potential, as_float(0.0)
 
     def rate(rise: Scalar) -> Scalar:
-        given = as_float(strategy.rate(x + rise) if callable(strategy.rate) else strategy.rate)
+        given = strategy._rate_at(x + rise)
         return given * jnp.where(given >= 0, 1.0, jnp.nan)
 
     ladder = potential.mesh(far=True, with_atoms=False) / 4

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import beta
 
 from jaxruin.numerics.adaptive import adaptive_table
+from jaxruin.numerics.jaxprs import switches_of
 from jaxruin.numerics.scaled import Scaled
-from jaxruin.numerics.switches import crossings, switches_of
+from jaxruin.numerics.switches import crossings
 from jaxruin.numerics.table import Table, convolve
 from tests.support import assert_close
 

@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ...claims.base import AbstractClaimLaw
 from ...models.level_dependent import LevelDependent
+from ...models.schedules import guarded_schedule
 from ...models.strategies import AbstractStrategy, Threshold
 from ...numerics.parameters import Condition, Scalar
 from ...numerics.precision import as_float, by_precision
@@ -72,7 +73,7 @@ class Levels(AbstractFlow):
         return list(self.intensities)
 
     def _premium_at(self, surplus: Array) -> Array:
-        return as_float(jax.vmap(self.premium)(surplus.ravel())).reshape(surplus.shape)
+        return jax.vmap(guarded_schedule(self.premium))(surplus.ravel()).reshape(surplus.shape)
 
     def speed(self, state: Any, surplus: Array) -> Array:
         # Where the premium stops the surplus creeps, so that the clock keeps its digits beyond.

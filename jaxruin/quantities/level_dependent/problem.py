@@ -16,11 +16,12 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ...models.level_dependent import Flow
 from ...numerics.entry import Graded
+from ...numerics.jaxprs import switches_of
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision, epsilon, largest
 from ...numerics.scaled import Scaled
-from ...numerics.switches import crossings, switches_of
+from ...numerics.switches import crossings
 from ...scale.route import Points, grade
 from .convolution import Claims, convolve_claims
 from .kernel import MOST_KINKS, farthest, nudge, tabulate

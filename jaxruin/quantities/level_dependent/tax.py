@@ -11,6 +11,7 @@ from jaxtyping import Array, Bool
 
 from ...models.strategies import Tax
 from ...numerics.batching import in_batches
+from ...numerics.jaxprs import switches_of
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision
 from ...numerics.quadrature import geometric, mesh, panels, panels_between
@@ -18,7 +19,7 @@ from ...numerics.roots import bracket_root, implicit
 from ...numerics.scaled import Scaled
 from ...numerics.series import gauss_error
 from ...numerics.special import exp_remainder, log1p_ratio
-from ...numerics.switches import crossings, switches_of
+from ...numerics.switches import crossings
 from ...scale.route import Points
 from .problem import Problem
 from .solution import Solution, share_of
@@ -42,7 +43,7 @@ def _varying(problem: Problem, solution: Solution, strategy: Tax, x: Scalar) -> 
     zero, capital = as_float(0.0), problem.flow.floor + (problem.start + x) * problem.unit
 
     def keep(rise: Scalar) -> Scalar:
-        rate = as_float(strategy.rate(capital + rise * problem.unit))  # pyright: ignore[reportCallIssue]
+        rate = strategy._rate_at(capital + rise * problem.unit)
         return (1 - rate) * jnp.where((rate >= 0) & (rate < 1), 1.0, jnp.nan)
 
     def kept_between(left: Array, right: Array) -> Array:

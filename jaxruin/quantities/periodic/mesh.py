@@ -10,12 +10,13 @@ from jaxtyping import Array, Float
 
 from ...models.periodic import Periodic, law_at, rate_at
 from ...models.schedules import Harmonics, Steps
+from ...numerics.jaxprs import switches_of
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision, epsilon
 from ...numerics.quadrature import panels
 from ...numerics.roots import without_derivatives
 from ...numerics.series import last_terms
-from ...numerics.switches import crossings, switches_of
+from ...numerics.switches import crossings
 
 Profile = Callable[[Scalar], Scalar]
 Seasons = Float[Array, " seasons"]
