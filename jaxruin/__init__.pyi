@@ -32,6 +32,7 @@ from .models.periodic import Periodic
 from .models.renewal import SparreAndersen
 from .models.schedules import Harmonics, Steps
 from .models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, Tax, Threshold
+from .numerics.cache import enable_cache
 from .numerics.entry import AccuracyWarning
 from .numerics.inversion import invert_laplace
 from .numerics.precision import PrecisionWarning
@@ -107,6 +108,7 @@ __all__ = [
     "dividend_tail",
     "dividend_transform",
     "dividend_value",
+    "enable_cache",
     "exit_probability",
     "fit_claims",
     "fit_model",

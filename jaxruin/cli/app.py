@@ -19,13 +19,15 @@ class _ComputingCommand(NumberListCommand):
     def invoke(self, ctx: Any) -> Any:
         owns_process = ctx.obj
         with capable_device(owns_process):
-            from .. import AccuracyWarning
-            from .cache import CACHE_WARNING, enable_compilation_cache
+            from .. import AccuracyWarning, enable_cache
 
             if owns_process:
-                enable_compilation_cache()
+                enable_cache()
             warnings.simplefilter("always", AccuracyWarning)
-            warnings.filterwarnings("ignore", CACHE_WARNING)
+            # JAX carries on without a cache of its own that it cannot use, and says so.
+            warnings.filterwarnings(
+                "ignore", "Error (reading|writing) persistent compilation cache"
+            )
             return super().invoke(ctx)
 
 

@@ -43,7 +43,8 @@ def _register_built_in_formulas() -> None:
 
 def formula_for(verb: str, kind: type) -> Formula | None:
     """The formula that `verb` has for the nearest ancestor of this class of model."""
-    _register_built_in_formulas()
+    if not issubclass(kind, AbstractLevyModel):
+        _register_built_in_formulas()
     formulas = _FORMULAS[verb]
     found = next((formulas[parent] for parent in kind.__mro__ if parent in formulas), None)
     if found is None or found.through is None:

@@ -1,49 +1,47 @@
-"""The boundary of every public function: convert, validate, compile once, report accuracy."""
+"""The boundary of every public function: convert, validate, run its program, report accuracy."""
 
 import contextvars
 import functools
 import inspect
-import time
-import warnings
 from collections.abc import Callable, Iterable
-from typing import Any, NamedTuple, ParamSpec, TypeVar, cast
+from typing import Any, ParamSpec, TypeVar, cast
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from .mappings import Watch
-from .parameters import COMPLEX, Condition, Domain, enforce, is_traced, is_valid, to_numbers
+from .accuracy import AccuracyWarning, Graded, warn_of_doubt
+from .calls import Points, call, concrete
+from .parameters import COMPLEX, Condition, Domain, enforce, is_traced, is_valid, padded, to_numbers
 from .precision import float_type, warn_of_float32
+from .programs import Program, describe, is_staging
+
+__all__ = ["AccuracyWarning", "Graded", "entry", "verb"]
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Set while an entry point is being traced: what it calls is already checked and compiled.
 _inside = contextvars.ContextVar("inside", default=False)
-_watch = Watch()
-
-
-class AccuracyWarning(UserWarning):
-    """A result's own error estimate exceeds the accuracy its method states."""
-
-
-class Graded(NamedTuple):
-    """A result, an estimate of its absolute error, and where that misses the stated accuracy."""
-
-    value: Any
-    error: Any
-    doubtful: Bool[Array, "..."]
+# Stands for an array among the leaves of a call's arguments.
+_ARRAY = object()
 
 
 def _is_dynamic(leaf: Any) -> bool:
     return isinstance(leaf, jax.Array | np.ndarray | np.floating | float)
 
 
-def _widen(leaf: Any) -> Any:
+def _widened(leaf: Any) -> Any:
+    """Floats in the working precision, and never weakly typed, so that they share one program."""
+    if isinstance(leaf, jax.Array) and not jnp.issubdtype(leaf.dtype, jnp.floating):
+        return leaf
+    if isinstance(leaf, jax.Array) and (leaf.dtype == float_type() and not leaf.weak_type):
+        return leaf
+    if is_traced(leaf):
+        return jnp.asarray(leaf, float_type())
     is_float = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
-    return jnp.asarray(leaf, float_type()) if is_float else leaf
+    return np.asarray(leaf, float_type() if is_float else jnp.result_type(leaf))
 
 
 def _poison(result: Any, valid: Bool[Array, "..."]) -> Any:
@@ -61,6 +59,112 @@ def _poison(result: Any, valid: Bool[Array, "..."]) -> Any:
 
 # What ties several arguments together, such as a strategy to its model.
 Joint = Callable[[dict[str, Any]], Iterable[Condition]]
+# For these arguments: the one whose elements share their work, and a cheap value to pad it with.
+Padding = Callable[[dict[str, Any]], tuple[str, float] | None]
+
+
+def _is_doubtful(found: tuple[Any, Array]) -> bool:
+    return not isinstance(found[0], Graded) or bool(np.any(found[0].doubtful))
+
+
+class _Entry:
+    """A public function's checks, and the program of its body."""
+
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        joint: Joint,
+        domains: dict[str, Domain],
+        points: Padding = lambda _: None,
+        by_steps: Callable[..., Any] | None = None,
+        is_verb: bool = False,
+    ) -> None:
+        self.function, self.joint, self.domains = function, joint, domains
+        self.points, self.by_steps = points, by_steps
+        self.name, self.signature = function.__name__, inspect.signature(function)
+        # Other functions may return their data, which must not come back padded.
+        self.pads_data = is_verb or "self" in self.signature.parameters
+        # A function that is made on the spot may close over anything.
+        self.label = describe(function)
+
+    def _arguments(self, static: Any, arrays: Iterable[Any]) -> dict[str, Any]:
+        structure, constants = static
+        given = iter(arrays)
+        return structure.unflatten(next(given) if c is _ARRAY else c[1] for c in constants)
+
+    def body(self, static: Any, arrays: list[Any]) -> tuple[Any, Array]:
+        arguments = self._arguments(static, arrays)
+        token = _inside.set(True)
+        try:
+            with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+                result, valid = self.function(**arguments), is_valid(arguments)
+                for condition in self.joint(arguments):
+                    valid &= jnp.all(condition.holds)
+                parameters_valid = valid
+                for name, domain in self.domains.items():
+                    if arguments[name] is not None:
+                        valid = valid & domain.contains(arguments[name])
+                return _poison(result, valid), parameters_valid
+        finally:
+            _inside.reset(token)
+
+    def description(self, static: Any) -> str | None:
+        described = describe(self._arguments(static, (0.0 for _ in static[1])))
+        return self.label and described and self.label + described
+
+    def _converted(self, args: Any, kwargs: Any, inside: bool) -> dict[str, Any]:
+        bound = self.signature.bind(*args, **kwargs)
+        bound.apply_defaults()
+        arguments = dict(bound.arguments)
+        for name, domain in self.domains.items():
+            if arguments[name] is None and self.signature.parameters[name].default is None:
+                continue
+            try:
+                value = to_numbers(arguments[name], allow_complex=domain is COMPLEX)
+            except TypeError as error:
+                raise TypeError(f"{self.name}: {name}: {error}.") from None
+            if not inside and not is_traced(value):
+                domain.condition(name, value).enforce(self.name)
+            arguments[name] = jnp.asarray(value) if inside else value
+        return arguments
+
+    def _points(self, arguments: dict[str, Any]) -> Points | None:
+        """Only one argument may be an array, or they would have to be padded together."""
+        if (found := self.points(arguments)) is None:
+            return None
+        name, filler = found
+        if any(np.ndim(arguments[other]) for other in self.domains if other != name):
+            return None
+        earlier = jax.tree.leaves([arguments[other] for other in arguments if other < name])
+        return Points(sum(map(_is_dynamic, earlier)), filler)
+
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        inside = _inside.get()
+        arguments = self._converted(args, kwargs, inside)
+        if inside:
+            return self.function(**arguments)
+        if float_type() == np.float32:
+            warn_of_float32()
+        leaves, structure = jax.tree.flatten(arguments)
+        are_numbers = all(concrete(leaf) is not None for leaf in leaves) and not is_staging()
+        if self.by_steps is not None and are_numbers:
+            found = self.by_steps(**arguments)
+            if found is not None:
+                return found
+        if self.pads_data and are_numbers and any(getattr(leaf, "size", 0) > 16 for leaf in leaves):
+            arguments = padded(arguments)
+            leaves, structure = jax.tree.flatten(arguments)
+        # With its type, since 1 and True are equal.
+        constants = tuple(_ARRAY if _is_dynamic(leaf) else (type(leaf), leaf) for leaf in leaves)
+        static = (structure, constants)
+        program = Program(self.body, static, self.name, self.description, _is_doubtful)
+        arrays = [_widened(leaf) for leaf in leaves if _is_dynamic(leaf)]
+        result, valid = call(program, arrays, self._points(arguments))
+        if not is_traced((valid, arrays)) and not np.asarray(valid):
+            enforce(arguments)
+            for condition in self.joint(arguments):
+                condition.enforce(self.name)
+        return result
 
 
 def entry(
@@ -72,95 +176,40 @@ def entry(
     """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        signature = inspect.signature(function)
-        call = cast(Callable[..., Result], function)
-        traces = 0
-
-        def traced(dynamic: list[Any], static: tuple[Any, ...]) -> tuple[Result, Array]:
-            nonlocal traces
-            traces += 1
-            structure, constants = static
-            leaves = [
-                c if d is None else _widen(d) for d, c in zip(dynamic, constants, strict=True)
-            ]
-            arguments = jax.tree.unflatten(structure, leaves)
-            token = _inside.set(True)
-            try:
-                with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
-                    result, valid = call(**arguments), is_valid(arguments)
-                    for condition in joint(arguments):
-                        valid &= jnp.all(condition.holds)
-                    parameters_valid = valid
-                    for name, domain in domains.items():
-                        if arguments[name] is not None:
-                            valid = valid & domain.contains(arguments[name])
-                    return _poison(result, valid), parameters_valid
-            finally:
-                _inside.reset(token)
-
-        traced.__name__ = function.__name__
-        compiled = jax.jit(traced, static_argnums=1)
-
-        @functools.wraps(function)
-        def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-            bound = signature.bind(*args, **kwargs)
-            bound.apply_defaults()
-            arguments, inside = dict(bound.arguments), _inside.get()
-            for name, domain in domains.items():
-                if arguments[name] is None and signature.parameters[name].default is None:
-                    continue
-                try:
-                    value = to_numbers(arguments[name], allow_complex=domain is COMPLEX)
-                except TypeError as error:
-                    raise TypeError(f"{function.__name__}: {name}: {error}.") from None
-                if not inside and not is_traced(value):
-                    domain.condition(name, value).enforce(function.__name__)
-                arguments[name] = jnp.asarray(value) if inside else value
-            if inside:
-                return call(**arguments)
-            if float_type() == np.float32:
-                warn_of_float32()
-            leaves, structure = jax.tree.flatten(arguments)
-            dynamic = [leaf if _is_dynamic(leaf) else None for leaf in leaves]
-            constants = tuple(None if _is_dynamic(leaf) else leaf for leaf in leaves)
-            start, known = time.monotonic(), traces
-            result, valid = compiled(dynamic, (structure, constants))
-            if traces > known:
-                _watch.after_compiling(time.monotonic() - start)
-            if not is_traced(valid) and not np.asarray(valid):
-                enforce(arguments)
-                for condition in joint(arguments):
-                    condition.enforce(function.__name__)
-            return result
-
-        return public
+        run = _Entry(function, joint, domains)
+        public = functools.wraps(function)(lambda *args, **kwargs: run(*args, **kwargs))
+        return cast(Callable[Arguments, Result], public)
 
     return decorate
 
 
 def verb(
-    joint: Joint = lambda _: (), /, **domains: Domain
+    joint: Joint = lambda _: (),
+    /,
+    *,
+    points: Padding = lambda _: None,
+    by_steps: Callable[..., Graded | None] | None = None,
+    **domains: Domain,
 ) -> Callable[[Callable[Arguments, Graded]], Callable[Arguments, Any]]:
     """An `entry` whose result is `Graded`: it returns the value and warns of doubtful ones.
 
     The whole `Graded` is available from the attribute `graded`.
+
+    Args:
+        joint: What ties several arguments together.
+        points: Which argument may be padded, so that calls with few or many points share a program.
+        by_steps: Answers a call on concrete numbers from other verbs' programs, or returns None.
+        **domains: The ranges of the numeric arguments.
     """
 
     def decorate(function: Callable[Arguments, Graded]) -> Callable[Arguments, Any]:
-        graded = entry(joint, **domains)(function)
+        graded = _Entry(function, joint, domains, points, by_steps, is_verb=True)
 
         @functools.wraps(function)
         def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
             result = graded(*args, **kwargs)
             if not is_traced(result.doubtful) and np.asarray(result.doubtful).any():
-                doubtful = np.asarray(result.doubtful)
-                warnings.warn(
-                    f"{function.__name__}: {doubtful.sum()} of {doubtful.size} values may miss "
-                    "the method's stated accuracy. Their error estimates (jaxruin.checked) say by "
-                    "how much; a method with more cells or nodes may reach it.",
-                    AccuracyWarning,
-                    stacklevel=2,
-                )
+                warn_of_doubt(function.__name__, result, graded.signature.bind(*args, **kwargs))
             return result.value
 
         annotations = {**function.__annotations__, "return": Float[Array, "..."]}

@@ -38,6 +38,10 @@ class AbstractInversionRule(eqx.Module):
     def _refined(self) -> "AbstractInversionRule":
         """A finer rule whose errors are unrelated to this one's."""
 
+    def _advice(self) -> str:
+        """What to do if the rule misses its accuracy."""
+        return f"Try method=jaxruin.methods.{self._refined()!r}, or method=None."
+
 
 class FourierSeries(AbstractInversionRule):
     """A tapered Fourier series on a vertical line, shared by all points within an octave.
@@ -155,6 +159,12 @@ class Talbot(AbstractInversionRule):
     def _refined(self) -> FourierSeries:
         # More nodes on the same contour would miss the same poles.
         return FourierSeries()
+
+    def _advice(self) -> str:
+        # The contour reaches exp(0.34 nodes), which multiplies every rounding error.
+        if self.nodes > 24:
+            return "Rounding grows with Talbot's nodes: use fewer, such as 14, or method=None."
+        return "Use method=None, which also sees singularities that Talbot's contour leaves out."
 
 
 @verb(x=POSITIVE, abscissa=FINITE)

@@ -1,5 +1,6 @@
 """Pytrees of parameters that know their own ranges."""
 
+import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator
 from decimal import Decimal
@@ -14,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .precision import float_type
+from .programs import is_untransformed
 
 Scalar = Float[Array, ""]
 Result = TypeVar("Result")
@@ -60,6 +62,11 @@ class Condition(NamedTuple):
         raise ValueError(f"{owner}: {name} must be {self.requirement}, got {shown}.")
 
 
+@jax.jit
+def _nan_unless(value: Array, holds: Array) -> Array:
+    return value * jnp.where(holds, 1.0, jnp.nan)
+
+
 @dataclasses.dataclass(frozen=True)
 class Domain:
     """The range of a parameter. As a field's converter it makes the value a float array.
@@ -77,10 +84,12 @@ class Domain:
     def __call__(self, value: Any) -> Any:
         if value is None:
             return None
+        array = to_numbers(value)
+        if is_traced(array):
+            return _nan_unless(array, self.contains(array))
         # Stay concrete inside a caller's jit, so that a bad literal still raises.
-        with jax.ensure_compile_time_eval():
-            array = jnp.asarray(to_numbers(value))
-        return array * jnp.where(self.contains(array), 1.0, jnp.nan) if is_traced(array) else array
+        with jax.core.eval_context():
+            return jax.device_put(array.copy())
 
     def of_rank(self, ndim: int) -> "Domain":
         return dataclasses.replace(self, ndim=ndim)
@@ -121,6 +130,10 @@ class Parameterised(eqx.Module):
         """Requirements that tie several parameters together."""
         yield from ()
 
+    def _padded(self) -> "Parameterised":
+        """The same thing with its data in one of a few sizes, so that data sets share programs."""
+        return self
+
     def _conditions(self) -> Iterator[Condition]:
         for field in dataclasses.fields(self):
             domain, value = field.metadata.get("converter"), getattr(self, field.name)
@@ -139,7 +152,7 @@ class Parameterised(eqx.Module):
         yield from self._joint_conditions()
 
     def _enforce(self) -> None:
-        with jax.ensure_compile_time_eval():
+        with contextlib.nullcontext() if is_untransformed() else jax.ensure_compile_time_eval():
             for condition in self._conditions():
                 condition.enforce(type(self).__name__)
 
@@ -160,6 +173,15 @@ def _parameterised_nodes(tree: Any) -> Iterator[Parameterised]:
                 [getattr(node, field.name) for field in dataclasses.fields(node)]
             )
             yield node
+
+
+def padded(tree: Any) -> Any:
+    """`tree` with its data in the sizes of `Parameterised._padded`."""
+
+    def holds_data(node: Any) -> bool:
+        return isinstance(node, Parameterised) and overrides(node, Parameterised, "_padded")
+
+    return jax.tree.map(lambda x: x._padded() if holds_data(x) else x, tree, is_leaf=holds_data)
 
 
 def is_valid(tree: Any) -> Bool[Array, ""]:

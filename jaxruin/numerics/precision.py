@@ -61,3 +61,14 @@ def warn_of_float32() -> None:
         PrecisionWarning,
         stacklevel=4,
     )
+
+
+def require_capable_device() -> None:
+    device = jax.config.values["jax_default_device"]
+    name = getattr(device, "platform", device) or jax.default_backend()
+    if name == "tpu" and float_type() == np.float64:
+        raise ValueError(
+            "jaxruin cannot work in float64 on a TPU, which has no complex128 FFT. Set "
+            'JAX_PLATFORMS=cpu, or call it within `with jax.default_device("cpu")`, or turn '
+            "jax_enable_x64 off for results good to about 1e-3."
+        )

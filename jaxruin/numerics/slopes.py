@@ -26,6 +26,26 @@ def with_slope(x: Float[Array, "..."], slope: Float[Array, "..."]) -> Float[Arra
     return jnp.where(infinite, 0.0, slope) * x + step * jnp.where(slope < 0, -big, big)
 
 
+def times_any(tangent: Array, slope: Array) -> Array:
+    """tangent * slope, but zero for a zero tangent even if the slope is infinite or NaN.
+
+    It is linear in form, so that reverse mode treats a zero cotangent alike.
+    """
+
+    def scaled(*factors: Array | float) -> Array:
+        found = tangent
+        for factor in factors:
+            found = jax.lax.optimization_barrier(found * factor)
+        return found
+
+    # Two finite factors overflow all but zero, and a third of zero then makes it NaN. Reverse mode
+    # applies the factors in the opposite order.
+    finite, known, big = jnp.isfinite(slope), ~jnp.isnan(slope), largest()
+    first = jnp.where(finite, slope, jnp.where(slope.real < 0, -big, big))
+    unknown = jnp.where(known, 0.0, big)
+    return scaled(first, jnp.where(finite, 1.0, big), known * 1.0) + scaled(0.0, unknown, unknown)
+
+
 @jax.custom_jvp
 def unknown_slope(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """Zero, with a NaN derivative in each direction that moves `x`, in either mode."""
@@ -33,15 +53,4 @@ def unknown_slope(x: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.where(False, x, 0.0)
 
 
-@unknown_slope.defjvp
-def _unknown_slope_rule(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
-    def scaled(*factors: float) -> Array:
-        found = tangents[0]
-        for factor in factors:
-            found = jax.lax.optimization_barrier(found * factor)
-        return found
-
-    # Overflowing and then multiplying by zero turns all but zero into NaN, and is linear in form.
-    # Reverse mode applies the factors in the opposite order.
-    big = largest()
-    return unknown_slope(primals[0]), scaled(big, big, 0.0) + scaled(0.0, big, big)
+unknown_slope.defjvps(lambda tangent, _, x: times_any(tangent, jnp.full_like(x, jnp.nan)))

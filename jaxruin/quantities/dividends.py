@@ -23,10 +23,11 @@ from ..scale.route import Points
 from .injections import least_injections, under_injections
 from .ladder import parts_of
 from .payoffs import Payoff
+from .ruin import shared_capitals
 from .strategies import worth_under
 
 
-@verb(suits_model, u=NUMBER, q=NONNEGATIVE)
+@verb(suits_model, points=shared_capitals, u=NUMBER, q=NONNEGATIVE)
 @by_model
 def dividend_value(
     model: AbstractLevyModel,

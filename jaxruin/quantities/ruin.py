@@ -1,6 +1,6 @@
 """The probability of ruin."""
 
-from typing import cast
+from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
@@ -57,7 +57,13 @@ def _certain(route: Route, u: Points) -> Scaled:
     return Scaled.exact(as_float((route.exponent.model.variance > 0) | (u < 0)))
 
 
-@verb(suits_model, u=NUMBER, horizon=UP_TO_INFINITY)
+def shared_capitals(given: dict[str, Any]) -> tuple[str, float] | None:
+    """Capitals share the scale functions' work, and one below zero costs nothing."""
+    plain = isinstance(given.get("strategy"), Barrier | None)
+    return ("u", -1.0) if plain and isinstance(given["model"], AbstractLevyModel) else None
+
+
+@verb(suits_model, points=shared_capitals, u=NUMBER, horizon=UP_TO_INFINITY)
 @by_model
 def ruin_probability(
     model: AbstractLevyModel,
@@ -111,7 +117,7 @@ def log_ultimate_ruin(route: Route, u: Points) -> Scaled:
     return found.times(exponent=-rate * jnp.where(beyond, u - farthest, 0.0))
 
 
-@verb(u=NUMBER, horizon=UP_TO_INFINITY)
+@verb(points=shared_capitals, u=NUMBER, horizon=UP_TO_INFINITY)
 @by_model
 def log_ruin_probability(
     model: AbstractLevyModel,

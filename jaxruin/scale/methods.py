@@ -6,6 +6,7 @@ from typing import Any
 import equinox as eqx
 
 from ..models.base import AbstractLevyModel, require_model
+from ..numerics.accuracy import finer_method
 from ..numerics.inversion import AbstractInversionRule, FourierSeries
 from ..numerics.parameters import require_count, require_type
 from .exact import ExactRoute, matrix_form
@@ -24,6 +25,10 @@ class AbstractMethod(eqx.Module):
     @abc.abstractmethod
     def _refined(self, exponent: Exponent) -> "AbstractMethod":
         """A finer method, whose errors are unrelated to this one's."""
+
+    def _advice(self) -> str:
+        """What to do if the method misses its accuracy."""
+        return "Use method=None, which chooses a route that suits the model."
 
 
 class Exact(AbstractMethod):
@@ -62,6 +67,9 @@ class Inversion(AbstractMethod):
     def _refined(self, exponent: Exponent) -> "Inversion":
         return Inversion(self.rule._refined())
 
+    def _advice(self) -> str:
+        return self.rule._advice()
+
 
 class Grid(AbstractMethod):
     """Solve the renewal equation by damped FFT, with `cells` cells below each octave of capital.
@@ -90,6 +98,9 @@ class Grid(AbstractMethod):
 
     def _refined(self, exponent: Exponent) -> "Grid":
         return Grid(4 * self._cells(exponent))
+
+    def _advice(self) -> str:
+        return f"Try method=jaxruin.methods.Grid({4 * (self.cells or 2048)})."
 
 
 class AbstractTimedMethod(AbstractMethod):
@@ -124,6 +135,10 @@ class DoubleInversion(AbstractTimedMethod):
     def _refined(self, exponent: Exponent) -> "DoubleInversion":
         return DoubleInversion(*(2 * size for size in self._sizes(exponent)))
 
+    def _advice(self) -> str:
+        finer = f"{2 * (self.nodes or 4096)}, {4 * (self.time_nodes or 384)}"
+        return f"Try method=jaxruin.methods.DoubleInversion({finer}), or method=None."
+
 
 class Seal(AbstractTimedMethod):
     """Seal's formula by FFT, with claims spread over `cells` cells up to capital plus premiums.
@@ -139,6 +154,9 @@ class Seal(AbstractTimedMethod):
 
     def _refined(self, exponent: Exponent) -> "Seal":
         return Seal(4 * self.cells)
+
+    def _advice(self) -> str:
+        return f"Try method=jaxruin.methods.Seal({4 * self.cells}), or method=None for many claims."
 
 
 class Erlangization(AbstractTimedMethod):
@@ -199,6 +217,19 @@ def _resolve(method: Method, exponent: Exponent) -> AbstractMethod:
     if not stiff and matrix_form(exponent) is not None:
         return Exact()
     return Inversion() if law is None or (exponent.is_closed and law._is_smooth) else Grid()
+
+
+@finer_method.register
+def _(model: AbstractLevyModel, timed: bool) -> str:
+    parts = model._parts()
+    law = None if parts is None else parts.law
+    smooth = law is None or law._is_smooth
+    if timed:
+        lattice = "" if smooth else ", or Seal(16384) for claims that are nearly all of one size"
+        return f"jaxruin.methods.DoubleInversion(8192, 1536){lattice}"
+    if law is None or (smooth and law._has_closed_transform):
+        return "jaxruin.methods.FourierSeries(4096)"
+    return f"jaxruin.methods.Grid({1024 if smooth else 8192})"
 
 
 def route_for(owner: str, model: AbstractLevyModel, method: Method) -> Route:

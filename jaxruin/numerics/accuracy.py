@@ -1,0 +1,69 @@
+"""A result with its estimated error, and the warning when that is too large."""
+
+import functools
+import inspect
+import warnings
+from typing import Any, NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Array, Bool
+
+from .calls import concrete
+from .precision import float_type
+
+
+class AccuracyWarning(UserWarning):
+    """A result's own error estimate exceeds the accuracy its method states."""
+
+
+class Graded(NamedTuple):
+    """A result, an estimate of its absolute error, and where that misses the stated accuracy."""
+
+    value: Any
+    error: Any
+    doubtful: Bool[Array, "..."]
+
+
+def _worst(result: Graded) -> str:
+    """The doubtful value with the largest relative error, in words."""
+    found = []
+    for pair in zip(jax.tree.leaves(result.value), jax.tree.leaves(result.error), strict=True):
+        value, error = np.broadcast_arrays(*(np.asarray(concrete(part)) for part in pair))
+        doubtful = np.asarray(result.doubtful)
+        chosen = doubtful if doubtful.shape == value.shape else ...
+        found += zip(value[chosen].ravel().tolist(), error[chosen].ravel().tolist(), strict=True)
+    value, error = max(found, key=lambda pair: pair[1] / max(abs(pair[0]), 1e-300))
+    if not 0 < error < np.inf:
+        return f"The worst, {value:.6g}, has no estimate of its error"
+    share = f" ({error / abs(value):.0e} of it)" if value else ""
+    return f"The worst, {value:.6g}, has an estimated error of {error:.1e}{share}"
+
+
+@functools.singledispatch
+def finer_method(subject: object, timed: bool) -> str | None:
+    """What to pass as `method` where the default falls short for this model or risk, if anything."""
+    return None
+
+
+def _advice(arguments: dict[str, Any]) -> str:
+    if float_type() == np.float32:
+        return 'Turn float64 on with jax.config.update("jax_enable_x64", True).'
+    method: Any = arguments.get("method")
+    if hasattr(method, "_advice"):
+        return method._advice()
+    timed = any(arguments.get(name) is not None for name in ("horizon", "time"))
+    finer = finer_method(next(iter(arguments.values())), timed)
+    if finer is None:
+        return "jaxruin.checked measures the error against a finer method."
+    return f"Try method={finer}."
+
+
+def warn_of_doubt(verb: str, result: Graded, call: inspect.BoundArguments) -> None:
+    doubtful = np.asarray(result.doubtful)
+    warnings.warn(
+        f"{verb}: {doubtful.sum()} of {doubtful.size} values may miss the method's stated "
+        f"accuracy. {_worst(result)}. {_advice(call.arguments)}",
+        AccuracyWarning,
+        stacklevel=3,
+    )
