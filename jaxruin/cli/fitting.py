@@ -4,7 +4,10 @@ import math
 import warnings
 from dataclasses import replace
 
+import numpy as np
+
 from .. import FitWarning
+from ..data import ClaimsHistory
 from ..inference import rank_families
 from ..inference.counts import count_claims, objections
 from ..report.cautions import ranking_cautions
@@ -12,6 +15,8 @@ from .law_text import law_class
 from .options import require_between
 from .saved import require_converged
 from .source import ClaimsSource
+
+_MOST_CLAIMS = 5_000_000
 
 
 def fitted(
@@ -23,6 +28,7 @@ def fitted(
         if families or truncation is not None or limit is not None:
             raise ValueError("--family, --truncation and --limit need a file of losses")
         return source
+    history = _repeated(history)
     classes = [law_class(name) for name in dict.fromkeys(families or [])]
     least = float(history.losses.min())
     require_between("--limit", limit, least, math.inf)
@@ -46,3 +52,20 @@ def fitted(
         source, law=best.recorded, ranking=ranking, truncation_assumed=truncation is None
     )
     return source.with_remarks([*doubts, *ranking_cautions(ranking)])
+
+
+def _repeated(history: ClaimsHistory) -> ClaimsHistory:
+    """Each loss as often as its weight says."""
+    weights = history.weights
+    if weights is None:
+        return history
+    if np.any(weights % 1) or weights.sum() > _MOST_CLAIMS:
+        raise ValueError(
+            f"a fit needs whole numbers of claims in --weight-column, {_MOST_CLAIMS:,} at most; "
+            "ruin, dividends and reinsurance take any weights, as they use the losses as they are"
+        )
+    rows = np.repeat(np.arange(len(history)), weights.astype(np.int64))
+    arrays = {key: value for key, value in vars(history).items() if isinstance(value, np.ndarray)}
+    return replace(
+        history, **{key: value[rows] for key, value in arrays.items()} | {"weights": None}
+    )

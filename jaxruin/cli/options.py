@@ -78,7 +78,8 @@ LossColumn = Annotated[
     str | None, _option(_FILE_PANEL, "--loss-column", "NAME", "The column of losses.")
 ]
 DateColumn = Annotated[
-    str | None, _option(_FILE_PANEL, "--date-column", "NAME", "The column of dates or years.")
+    str | None,
+    _option(_FILE_PANEL, "--date-column", "NAME", "The column of dates, months or years."),
 ]
 ExposureYears = Annotated[
     float | None,
@@ -101,6 +102,23 @@ SkipInvalid = Annotated[
         rich_help_panel=_FILE_PANEL,
     ),
 ]
+Where = Annotated[
+    list[str] | None,
+    _option(
+        _FILE_PANEL,
+        "--where",
+        "NAME=VALUE",
+        "Keep only such rows: year=2018..2020; may be repeated.",
+    ),
+]
+SumBy = Annotated[
+    str | None,
+    _option(_FILE_PANEL, "--sum-by", "NAME", "Add up the rows that share this claim number."),
+]
+WeightColumn = Annotated[
+    str | None,
+    _option(_FILE_PANEL, "--weight-column", "NAME", "The column of counts or rates for each loss."),
+]
 # By the keyword of `read_claims` that each one sets.
 READING_OPTIONS = {
     "loss_column": (LossColumn, None),
@@ -110,6 +128,9 @@ READING_OPTIONS = {
     "date_order": (DateOrder, None),
     "exposure": (ExposureYears, None),
     "skip_invalid": (SkipInvalid, False),
+    "where": (Where, None),
+    "sum_by": (SumBy, None),
+    "weight_column": (WeightColumn, None),
 }
 BOOK_OPTIONS = {
     "file": (ClaimsFile, None),

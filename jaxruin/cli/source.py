@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..claims import AbstractClaimLaw, Empirical
 from ..data import ClaimsFileWarning, ClaimsHistory, options_as_flags, read_claims
 from ..models.base import AbstractLevyModel
+from .conditions import parse_conditions
 from .law_text import parse_law
 from .options import READING_OPTIONS
 
@@ -49,14 +50,17 @@ class ClaimsSource:
 
     @property
     def observed_rate(self) -> float | None:
-        losses = self.history if self.fit is None else self.fit.observations
-        return None if losses is None or self.exposure is None else len(losses) / self.exposure
+        if self.history is not None:
+            return self.history.rate
+        if self.fit is None or self.exposure is None:
+            return None
+        return len(self.fit.observations) / self.exposure
 
 
-def read_history(file: Path, **reading: Any) -> ClaimsHistory:
+def read_history(file: Path, where: list[str] | None = None, **reading: Any) -> ClaimsHistory:
     """`read_claims`, with messages that name flags."""
     with options_as_flags():
-        return read_claims(file, **reading)
+        return read_claims(file, where=parse_conditions(where) if where else None, **reading)
 
 
 def load_claims(file: Path | None, law_text: str | None, **reading: Any) -> ClaimsSource:
@@ -93,7 +97,7 @@ def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
         warnings.warn(warning.message, stacklevel=1)
     return ClaimsSource(
         str(file),
-        Empirical(history.losses),
+        Empirical(history.losses, history.weights),
         history,
         exposure=None if history.exposure is None else history.exposure.years,
         remarks=tuple(str(warning.message) for warning in caught),

@@ -4,6 +4,9 @@ import math
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
+from ..data import ClaimsHistory
 from ..report.wording import short_name
 from .book import Book
 from .output import format_amount
@@ -42,6 +45,10 @@ def summarise_model(book: Book) -> ModelSummary:
     return ModelSummary(book.source.name, mean_claim, book.intensity, loading, premium, sigma)
 
 
+def _claim_count(history: ClaimsHistory) -> float:
+    return len(history) if history.weights is None else float(history.weights.sum())
+
+
 def data_document(source: ClaimsSource) -> dict[str, Any] | None:
     """What was read from a claims file, as JSON."""
     if source.history is None:
@@ -50,7 +57,7 @@ def data_document(source: ClaimsSource) -> dict[str, Any] | None:
     return {
         "loss_column": source.history.loss_column,
         "date_column": source.history.date_column,
-        "claim_count": len(source.history),
+        "claim_count": _claim_count(source.history),
         "exposure_years": years,
         "exposure_basis": basis,
         "observed_rate": source.history.rate,
@@ -103,7 +110,8 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
     if history is not None:
         column = "" if history.loss_column is None else f", column {history.loss_column!r}"
         column += "" if history.date_column is None else f", dated by {history.date_column!r}"
-        facts["Claims"] = f"{len(history):,} in {source.name}{column}"
+        column += "" if history.weights is None else f", as {len(history):,} weighted losses"
+        facts["Claims"] = f"{_claim_count(history):,.10g} in {source.name}{column}"
         if history.exposure is None:
             facts["Exposure"] = "unknown; no date or year column was recognised"
         else:
@@ -113,7 +121,8 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
     losses = fit.observations if history is None else history.losses
     if history is None:
         facts["Claims"] = f"{len(losses):,} in the fit saved as {source.name}"
-    least, most, mean = map(format_amount, (losses.min(), losses.max(), losses.mean()))
+    average = np.average(losses, weights=None if history is None else history.weights)
+    least, most, mean = map(format_amount, (losses.min(), losses.max(), average))
     facts["Losses"] = f"{least} to {most}, mean {mean}"
     facts["Truncation"] = "none" if fit.truncation is None else f"{fit.truncation:,.10g}"
     if source.truncation_assumed:

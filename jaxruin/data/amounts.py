@@ -80,6 +80,15 @@ def parse_amounts(
     return amounts
 
 
+def shown_mark(texts: Sequence[str]) -> str | None:
+    """The decimal mark of the first amount that can have only one."""
+    for text in texts:
+        marks = [] if isinstance(text, StoredNumber) else _possible_marks(_undecorate(text)[0])
+        if len(marks) == 1:
+            return marks[0]
+    return None
+
+
 def _undecorate(text: str) -> tuple[str, str | None]:
     """The signed number and the currency in text such as "($1,200)" or "kr. 1.200,-"."""
     if isinstance(text, StoredNumber) or _UNDECORATED.fullmatch(text):

@@ -1,71 +1,147 @@
-"""Which column holds the losses and which the dates.
+"""What each column holds.
 
-Columns are known by name alone: by content, a policy number passes for a loss. Every word of a
-name must be expected, so that "loss ratio" and "date of birth" are left alone.
+Columns are known by name: by content, a policy number passes for a loss. Content only rules a
+name out. Every word of a name must be expected, so "loss ratio" and "date of birth" are left alone.
 """
 
-import re
+from collections.abc import Sequence, Set
 
-from .amounts import CURRENCY_CODES
+from .amounts import CURRENCY_CODES, is_amount
+from .date_text import is_date, is_period, is_year
 from .encoding import comparable
 from .errors import ClaimsFileError, option
+from .rows import Row
+from .vocabulary import words_of
+
+_LOSS = {"amount", "incurred", "loss", "paid"}
+_LOSS_QUALIFIERS = CURRENCY_CODES | {
+    "claim",
+    "claims",
+    "gross",
+    "net",
+    "total",
+    "ultimate",
+    "value",
+}
+_OCCURRENCE = {"accident", "claim", "event", "loss"}
+_TIME = {"date", "day", "month", "period", "quarter", "year"}
+_OF_A_TERM = CURRENCY_CODES | {"accident", "amount", "claim", "loss", "per", "policy", "value"}
+# For each role: names with one of the first words, and otherwise only the second.
+_ROLES: dict[str, list[tuple[Set[str], Set[str]]]] = {
+    "claim id": [({"id", "number"}, _OCCURRENCE | {"file", "case"}), ({"claim"}, set())],
+    "count": [
+        ({"count"}, _OCCURRENCE | {"claims", "annual", "events"}),
+        ({"claims"}, {"number"}),
+    ],
+    "rate": [({"rate"}, {"accident", "annual", "event"})],
+    "event": [({"event"}, {"id", "number", "name"})],
+    "deductible": [({"deductible"}, _OF_A_TERM | {"point"})],
+    "limit": [({"limit"}, _OF_A_TERM | {"cover", "coverage", "liability"})],
+    "censored": [({"censored"}, {"claim", "flag", "loss", "right", "status"})],
+    "currency": [({"currency"}, {"claim", "id", "loss"})],
+    "status": [({"status"}, {"claim", "id"})],
+    "reserve": [({"reserve"}, _LOSS_QUALIFIERS | {"amount", "case", "loss"})],
+}
 
 
-def _words(name: str) -> set[str]:
-    without_unit = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", name)
-    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit)
-    return set(re.findall(r"[^\W_]+|%", comparable(camel_case_split)))
+def role_columns(names: list[str], role: str) -> list[int]:
+    return sorted({index for words in _ROLES[role] for index in _described(names, *words)})
 
 
-_LOSS = _words(
-    "amount amounts amt cost costs incurred indemnity loss losses paid payment payout severity "
-    "size claimamount claimsize lossamount betrag schadenbetrag schadenhöhe schadenaufwand "
-    "montant coût importe importo bedrag schadebedrag beløb beløp belopp"
-)
-_LOSS_QUALIFIERS = CURRENCY_CODES | _words(
-    "claim claims gross in net of total ultimate value du sinistre"
-)
-_DATE = _words(
-    "date dates datetime timestamp claimdate lossdate datum schadendatum schadedatum dato "
-    "skadedato fecha"
-)
-_YEAR = _words("year yr jahr schadenjahr année año anno jaar år")
-_OCCURRENCE = _words("accident claim event incident loss occurred occurrence of de du sinistre")
-_NOTIFICATION = _words("notification notified report reported")
-
-
-def loss_columns(names: list[str], wanted: str | None) -> list[int]:
-    """Indices of the columns that could hold the losses."""
+def loss_columns(names: list[str], wanted: str | None, sample: Sequence[Row] = ()) -> list[int]:
+    """Indices of the columns that could hold the losses, given some rows below the names."""
     if wanted is not None:
-        return _named(names, wanted)
-    usual = _described(names, _LOSS, _LOSS_QUALIFIERS)
+        return named(names, wanted)
     # A bare "value" may be the sum insured, so it counts only where nothing else does.
     values = _described(names, {"value"}, _LOSS_QUALIFIERS)
-    claim_values = [index for index in values if _words(names[index]) & {"claim", "claims"}]
-    return sorted({*usual, *claim_values}) or values
+    claim_values = [index for index in values if words_of(names[index]) & {"claim", "claims"}]
+    usual = sorted({*_described(names, _LOSS, _LOSS_QUALIFIERS), *claim_values})
+    if len(usual) > 1:
+        # "Paid" may hold a date, or yes and no.
+        usual = [index for index in usual if not _holds_no_amounts(sample, index)] or usual
+    if usual:
+        return usual
+    vague = _described(names, {"claim", "claims", "settled"}, _LOSS_QUALIFIERS | {"amount"})
+    return sorted({*values, *(index for index in vague if _holds_money(names, sample, index))})
 
 
-def date_columns(names: list[str], wanted: str | None) -> list[int]:
+def incurred_column(names: list[str], candidates: list[int]) -> int | None:
+    """Of paid, reserved and incurred amounts, the last is what a claim costs."""
+    incurred = [index for index in candidates if "incurred" in words_of(names[index])]
+    paid = [index for index in candidates if "paid" in words_of(names[index])]
+    is_split = len(incurred) == 1 and sorted(incurred + paid) == candidates
+    return incurred[0] if is_split and role_columns(names, "reserve") else None
+
+
+def date_columns(names: list[str], wanted: str | None, sample: Sequence[Row] = ()) -> list[int]:
     """Indices of the columns that could date the losses, of the best kind that the file has."""
     if wanted is not None:
-        return _named(names, wanted)
+        return named(names, wanted)
+
+    def holding_dates(indices: list[int]) -> list[int]:
+        return [index for index in indices if holds_dates(sample, index)]
+
+    def periods(others: Set[str]) -> list[int]:
+        """A month or quarter dates a claim only if it comes with its year."""
+        for unit in ("day", "month", "quarter", "period"):
+            if found := holding_dates(_described(names, {unit}, others | {"year"})):
+                return found
+        return _described(names, {"year"}, others)
+
+    unnamed_index = [0] if is_index_name(names[0]) else []
     return (
-        _described(names, _DATE, _OCCURRENCE)
-        or _described(names, _YEAR, _OCCURRENCE)
-        or _described(names, _DATE | _YEAR, _OCCURRENCE | _NOTIFICATION)
+        _described(names, {"date"}, _OCCURRENCE | {"time"})
+        or periods(_OCCURRENCE)
+        or holding_dates(_described(names, {"accident"}, _OCCURRENCE | {"at", "on", "time"}))
+        or holding_dates(unnamed_index)
+        or _described(names, {"date"}, _OCCURRENCE | {"report"})
+        or periods(_OCCURRENCE | {"report"})
+        or _described(names, {"year"}, {"policy"})
     )
 
 
-def currency_column(names: list[str]) -> int | None:
-    found = _described(names, {"currency", "ccy"}, {"claim", "code", "loss"})
-    return found[0] if found else None
+def parts_of_year(names: list[str], year_index: int, sample: Sequence[Row]) -> dict[str, int]:
+    """Columns that give the month and day, or the quarter, within a column of years."""
+    words, parts = words_of(names[year_index]), {}
+    if words & _TIME != {"year"}:
+        return {}
+    for unit in ("month", "day", "quarter"):
+        found = _described(names, {unit}, words - {"year"} | _OCCURRENCE)
+        if len(found) == 1 and words_of(names[found[0]]) >= words & {"report", "policy"}:
+            parts[unit] = found[0]
+    for units in (("month", "day"), ("month",), ("quarter",)):
+        if all(unit in parts for unit in units):
+            chosen = {unit: parts[unit] for unit in units}
+            dated = [row for row in sample if is_year(row.field(year_index))]
+            texts = [joined_date(row, year_index, chosen) for row in dated]
+            if texts and all(is_date(text) or is_period(text) for text in texts):
+                return chosen
+    return {}
 
 
-def count_columns(names: list[str]) -> list[str]:
-    """Names that suggest a row stands for several claims."""
-    counts = _described(names, {"count", "counts", "frequency"}, {"claim", "claims", "of"})
-    numbers = _described(names, {"claims"}, {"n", "no", "num", "number", "of"})
-    return [names[index] for index in counts + numbers]
+def joined_date(row: Row, year_index: int, parts: dict[str, int]) -> str:
+    year = row.field(year_index)
+    if not is_year(year):
+        return year
+    if "quarter" in parts:
+        return f"{year[:4]}-Q{row.field(parts['quarter']).lstrip('QqTt')}"
+    return "-".join([year[:4], *map(row.field, parts.values())])
+
+
+def is_about_time(name: str) -> bool:
+    return bool(words_of(name) & _TIME)
+
+
+def is_index_name(name: str) -> bool:
+    """What R and pandas write above their row labels."""
+    return comparable(name) in ("", "unnamed: 0", "index", "rownames")
+
+
+def holds_dates(sample: Sequence[Row], index: int) -> bool:
+    """Whether most values are days, months or quarters. A bare number could be anything."""
+    texts = [text for row in sample if (text := row.field(index))]
+    dates = [text for text in texts if len(text) > 5 or not text.isdigit()]
+    return 2 * sum(is_date(text) or is_period(text) for text in dates) > len(texts)
 
 
 def only_column(indices: list[int], names: list[str], line: int, keyword: str) -> int:
@@ -82,16 +158,42 @@ def only_column(indices: list[int], names: list[str], line: int, keyword: str) -
     raise ClaimsFileError(f"line {line}: {problem}")
 
 
-def _named(names: list[str], wanted: str) -> list[int]:
+def named(names: list[str], wanted: str) -> list[int]:
     exact = [index for index, name in enumerate(names) if name == wanted]
     return exact or [i for i, name in enumerate(names) if comparable(name) == comparable(wanted)]
 
 
-def _described(
-    names: list[str], keywords: set[str], others: set[str] | frozenset[str]
-) -> list[int]:
+def _described(names: list[str], keywords: Set[str], others: Set[str]) -> list[int]:
     return [
         index
-        for index, words in enumerate(map(_words, names))
+        for index, words in enumerate(map(words_of, names))
         if words & keywords and words <= keywords | others
     ]
+
+
+def _holds_no_amounts(sample: Sequence[Row], index: int) -> bool:
+    texts = [text for row in sample if (text := row.field(index))]
+    return bool(texts) and not any(map(is_amount, texts))
+
+
+def _holds_money(names: list[str], sample: Sequence[Row], index: int) -> bool:
+    """A column called "Claim" may number the claims, and one called "Claims" may count them."""
+    texts = [text for row in sample if is_amount(text := row.field(index))]
+    if 2 * len(texts) <= len(sample):
+        return False
+    if not all(text.removesuffix(".0").isdigit() for text in texts):
+        return True
+    numbers = [float(text) for text in texts]
+    if "claims" in words_of(names[index]) or max(numbers) <= 1:
+        return False
+    identifiers = set(role_columns(names, "claim id"))
+    known = identifiers.union(*(role_columns(names, role) for role in _ROLES))
+    rivals = [
+        other
+        for other, name in enumerate(names)
+        if other not in {index, *known}
+        and not (is_about_time(name) or is_index_name(name) or words_of(name) & {"id", "number"})
+        and any(is_amount(row.field(other)) for row in sample)
+    ]
+    may_number_them = identifiers == {index} and numbers == sorted(numbers)
+    return not rivals and not may_number_them

@@ -1,11 +1,14 @@
 """What the reader says about a file, with options spelled as the caller would type them."""
 
 import contextlib
+import re
 from collections.abc import Iterator
 from contextvars import ContextVar
 from typing import NamedTuple
 
 _AS_FLAGS = ContextVar("options_as_flags", default=False)
+# The keywords of `read_claims` that the command line does not offer.
+WITHOUT_FLAG = ("deductible_column", "loss_basis", "limit_column", "line_column")
 
 
 class ClaimsFileError(ValueError):
@@ -41,9 +44,15 @@ def options_as_flags() -> Iterator[None]:
         _AS_FLAGS.reset(token)
 
 
-def option(keyword: str, value: str | bool | None = None) -> str:
+def option(keyword: str, value: str | float | None = None) -> str:
     """An option of `read_claims`, alone or with a value, for use in a message."""
-    if _AS_FLAGS.get():
-        flag = "--" + keyword.replace("_", "-")
-        return f"{flag} {value}" if isinstance(value, str) else flag
-    return f"{keyword}={'...' if value is None else repr(value)}"
+    as_keyword = f"{keyword}={'...' if value is None else repr(value)}"
+    if not _AS_FLAGS.get():
+        return as_keyword
+    if keyword in WITHOUT_FLAG:
+        return f"{as_keyword} to read_claims in Python"
+    flag = "--" + keyword.replace("_", "-")
+    if value is None or value is True:
+        return flag
+    # Every shell takes double quotes.
+    return f"{flag} {value}" if re.fullmatch(r"[\w.,-]+", str(value)) else f'{flag} "{value}"'

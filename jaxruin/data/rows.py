@@ -5,12 +5,16 @@ import io
 import re
 from collections.abc import Callable, Iterator
 from functools import partial
+from itertools import chain, islice
 from typing import NamedTuple
 
 from .errors import Cell, ClaimsFileError
 
 # In order of preference: a comma is the likeliest to be part of a name or a number.
 _DELIMITERS = "\t;|,"
+# Columns that are lined up have a gap of several spaces, and their names may have single ones.
+_SPACE, _GAP = " ", "  "
+_GAPS = re.compile(r"\s{2,}|\t")
 # Padding and marks that exports, joined files and terminals leave behind.
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]|\x1b\\[[0-9;]*m")
 _CODE_FENCE = re.compile(r"```\w*")
@@ -37,6 +41,10 @@ class Grid(NamedTuple):
     first_rows: list[Row]
     rows: Callable[[], Iterator[Row]]
 
+    @property
+    def is_spaced(self) -> bool:
+        return self.delimiter in (_SPACE, _GAP)
+
 
 ROWS_SEARCHED_FOR_HEADER = 100
 _CHARACTERS_SEARCHED_FOR_HEADER = 1 << 18
@@ -46,10 +54,38 @@ def text_grids(text: str) -> list[Grid]:
     """The text as cut by each delimiter that it might use."""
     text = _INVISIBLE.sub("", text).replace("\r\r\n", "\n")
     start = text[:_CHARACTERS_SEARCHED_FOR_HEADER]
-    return [
-        Grid(delimiter, _first_rows(start, delimiter), partial(_rows, text, delimiter, strict=True))
-        for delimiter in _DELIMITERS
-    ]
+    grids = []
+    for delimiter in (*_DELIMITERS, _GAP, _SPACE):
+        rows = partial(_rows, text, delimiter, strict=True)
+        grid = Grid(delimiter, _first_rows(start, delimiter), rows)
+        grids.append(_with_row_names(grid) if _has_row_names(grid, start) else grid)
+    return grids
+
+
+def _has_row_names(grid: Grid, start: str) -> bool:
+    """R's write.table starts each row with its name, and has no heading for that column."""
+    # The last of the first rows may be cut short.
+    header, *rows = grid.first_rows[: ROWS_SEARCHED_FOR_HEADER // 2] or [Row(0, [])]
+    if not rows or not all(header.fields) or re.match(r"[-+.]?\d", header.fields[0]):
+        return False
+    names = [row.fields[0] for row in rows]
+    if len(set(names)) < len(rows) or {len(row.fields) for row in rows} != {len(header.fields) + 1}:
+        return False
+    if not any(row.fields[-1] for row in rows):
+        return False
+    # R quotes names but not numbers. Unquoted, 1,5 and 2,25 could be decimals.
+    line = start.splitlines()[rows[0].line - 1].strip()
+    is_quoted = line.startswith('"') and line.count('"') < 2 * len(rows[0].fields)
+    counts_rows = any(names == [str(n + first) for n in range(len(rows))] for first in (0, 1))
+    return is_quoted or (counts_rows and len(rows) > 1 and grid.delimiter != ",")
+
+
+def _with_row_names(grid: Grid) -> Grid:
+    header, *rows = grid.first_rows
+    header = Row(header.line, ["", *header.fields])
+    return Grid(
+        grid.delimiter, [header, *rows], lambda: chain([header], islice(grid.rows(), 1, None))
+    )
 
 
 def _first_rows(text: str, delimiter: str) -> list[Row]:
@@ -61,28 +97,35 @@ def _first_rows(text: str, delimiter: str) -> list[Row]:
                 break
     except ClaimsFileError:
         # Under the wrong delimiter quotes need not pair up; the full reading reports real faults.
-        if not found:
+        if not found and delimiter in _DELIMITERS:
             raise
     return found
 
 
 def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
-    source_line = ""
+    source_line, separator = "", "\t" if delimiter == _GAP else delimiter
 
     def source_lines() -> Iterator[str]:
         nonlocal source_line
         # StringIO would hold four bytes a character.
         for source_line in io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8"):
-            yield _close_up_quotes(source_line, delimiter)
+            if delimiter == _SPACE:
+                yield source_line.strip().replace("\t", " ")
+            elif delimiter == _GAP:
+                yield _GAPS.sub("\t", source_line.strip())
+            else:
+                yield (
+                    _close_up_quotes(source_line, delimiter) if '" ' in source_line else source_line
+                )
 
-    reader = csv.reader(source_lines(), delimiter=delimiter, skipinitialspace=True, strict=strict)
+    reader = csv.reader(source_lines(), delimiter=separator, skipinitialspace=True, strict=strict)
     line = 1
     try:
         for fields in reader:
-            trimmed = [field.strip() for field in fields]
+            trimmed = list(map(str.strip, fields))
             if any(trimmed):
                 # Text copied from a web page often keeps its code fence.
-                if not _CODE_FENCE.fullmatch(trimmed[0]) or any(trimmed[1:]):
+                if "`" not in trimmed[0] or not _CODE_FENCE.fullmatch("".join(trimmed)):
                     yield Row(line, trimmed)
             # In a single column, "" is how a missing value differs from a blank line.
             elif source_line.strip() == '""':
@@ -94,4 +137,4 @@ def _rows(text: str, delimiter: str, *, strict: bool) -> Iterator[Row]:
 
 def _close_up_quotes(line: str, delimiter: str) -> str:
     """Remove padding after a closing quote, which strict reading would take for a fault."""
-    return re.sub(rf'" +(?=[{delimiter}]|$)', '"', line) if '" ' in line else line
+    return re.sub(rf'" +(?=[{delimiter}]|$)', '"', line)

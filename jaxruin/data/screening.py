@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .amounts import is_currency
+from .plan import Plan
 from .table import SUMMARY_WORD, Table
 
 _LABEL_ALONE = re.compile(
@@ -16,6 +17,9 @@ _LABEL_ALONE = re.compile(
 )
 # As in "Fire Total", the form of Excel's subtotals.
 _LABEL_AT_END = re.compile(rf"{SUMMARY_WORD.pattern}( \d{{4}})? ?:?$", re.IGNORECASE)
+_CLOSED = re.compile(
+    r"closed?\b.*|settled|finali[sz]ed|nil|(ab)?geschlossen|erledigt|clos|clôturé|cerrado", re.I
+)
 # Among fewer claims, one can well equal the sum of the others by chance.
 _FEWEST_ROWS_WITH_A_BARE_TOTAL = 5
 
@@ -25,6 +29,8 @@ class Finding(NamedTuple):
 
     reason: str
     needs_consent: bool
+    is_claim: bool = False
+    """Whether the row records a claim, though without a loss that can be used."""
 
 
 _TOTAL = Finding("is a total", False)
@@ -34,12 +40,14 @@ def screen(table: Table, amounts: NDArray[np.float64], names: list[str]) -> dict
     """The findings, by position in the table."""
     findings = {}
     for position in np.flatnonzero(~(amounts > 0) | np.isinf(amounts)).tolist():
-        findings[position] = Finding(_fault(table.amounts[position], amounts[position]), True)
+        findings[position] = Finding(_fault(table.amounts[position], amounts[position]), True, True)
     for position, fields in table.wordy.items():
         if fields == names:
             findings[position] = Finding("repeats the header", False)
         elif position == 0 and is_currency(table.amounts[0]):
             findings[position] = Finding("is a unit", False)
+        elif table.amounts[position].startswith("#"):
+            continue  # A spreadsheet's error stands where a loss should.
         elif table.dates and (position == 0 or _is_footnote(fields, table.amounts[position])):
             findings[position] = Finding("is in a row with no date and no numbers", False)
     # Totals include the negative amounts.
@@ -47,6 +55,18 @@ def screen(table: Table, amounts: NDArray[np.float64], names: list[str]) -> dict
     findings.update(_marked_totals(table, signed))
     findings.update(_bare_total(signed, findings))
     return findings
+
+
+def closed_at_nil(
+    table: Table, plan: Plan, amounts: NDArray[np.float64], findings: dict[int, Finding]
+) -> dict[int, Finding]:
+    """A zero may stand for an amount that is not yet known, but not once the claim is closed."""
+    statuses = [table.others[index] for index, role in plan.noticed.items() if role == "status"]
+    return {
+        position: Finding("was closed at nil", False, True)
+        for position in findings
+        if amounts[position] == 0 and any(_CLOSED.fullmatch(texts[position]) for texts in statuses)
+    }
 
 
 def _fault(text: str, amount: float) -> str:

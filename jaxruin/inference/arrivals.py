@@ -10,7 +10,7 @@ from ..numerics.parameters import is_traced, require_integer
 from .coordinates import Coordinates, _Block, _generator, _within_range
 from .counts import _DAYS_A_YEAR
 from .modulated import LANES, ModulatedPoisson, Record, mean_log_likelihood
-from .observations import Vector, as_number, as_vector, refuse
+from .observations import Vector, as_number, as_vector, refuse, refuse_terms
 from .results import Fit
 from .search import Objective, Packed, Summit, _ranked, ascend
 from .verdict import announced, judge
@@ -53,6 +53,7 @@ def _from_dates(dates: np.ndarray) -> _Times:
 
 def _as_times(times: Any, exposure: Any, resolution: Any) -> _Times:
     if hasattr(times, "losses"):
+        refuse_terms(_OWNER, times, "weights")
         if getattr(times, "dates", None) is None:
             raise ValueError(
                 f"{_OWNER}: this history has no dates by the day. Give read_claims a date_column."

@@ -13,6 +13,11 @@ from .results import Counts
 
 _SIGNIFICANCE = 0.01
 _DAYS_A_YEAR = 365.25
+# The length in years of each period that is longer than a month.
+_COARSE = {
+    np.dtype(f"datetime64[{unit}]"): years
+    for unit, years in (("Y", 1.0), ("6M", 0.5), ("3M", 0.25))
+}
 
 
 @jax.jit
@@ -21,14 +26,14 @@ def chi_square_tail(statistic: ArrayLike, degrees: float) -> Array:
 
 
 def _as_dates(dates: Any, count: int) -> np.ndarray:
-    """Whole years as datetime64[Y], and anything else as days."""
+    """Whole years as datetime64[Y], quarters and half-years as they are, and the rest as days."""
     expected = "fit_model: dates must be ISO dates or whole years, one for each loss, none missing"
     try:
         raw = np.asarray(dates)
         if raw.dtype.kind not in "iuf":
             stamps = raw.astype("datetime64")
-            is_years = stamps.dtype == "datetime64[Y]"
-            stamps = stamps if is_years else stamps.astype("datetime64[D]")
+            is_coarse = stamps.dtype in _COARSE
+            stamps = stamps if is_coarse else stamps.astype("datetime64[D]")
         elif np.all((raw == np.round(raw)) & (raw >= 1) & (raw <= 9999)):
             stamps = (raw.astype(int) - 1970).astype("datetime64[Y]")
         else:
@@ -42,10 +47,12 @@ def _as_dates(dates: Any, count: int) -> np.ndarray:
 
 def _periods(stamps: np.ndarray) -> tuple[np.ndarray, Vector, Vector]:
     """Calendar periods, the claims in each, and the years for which each was observed."""
-    year, month = np.timedelta64(1, "Y"), np.timedelta64(1, "M")
-    if stamps.dtype == "datetime64[Y]":
-        periods = np.arange(stamps.min(), stamps.max() + year, year)
-        return periods, np.bincount((stamps - periods[0]).astype(int)), np.ones(len(periods))
+    if stamps.dtype in _COARSE:
+        numbers = stamps.astype(np.int64)
+        periods = np.arange(numbers.min(), numbers.max() + 1).astype(stamps.dtype)
+        lengths = np.full(len(periods), _COARSE[stamps.dtype])
+        return periods, np.bincount(numbers - numbers.min()), lengths
+    month = np.timedelta64(1, "M")
     # As for the exposure, the first and the last month count whole.
     months = stamps.astype("datetime64[M]")
     span = np.arange(months.min(), months.max() + month, month)

@@ -69,7 +69,18 @@ class Losses(NamedTuple):
         return self.values if self.limit is None else self.values[self.values < self.limit]
 
 
+def refuse_terms(owner: str, history: Any, *terms: str) -> None:
+    """A history from `read_claims` may carry terms for each claim, which must not be lost."""
+    for name in terms:
+        if hasattr(history, "losses") and getattr(history, name, None) is not None:
+            raise ValueError(
+                f"{owner}: this history has {name} for each claim, which would be ignored. Read "
+                "the file without that column to take each row as it stands."
+            )
+
+
 def as_losses(owner: str, losses: Any, truncation: Any = None, limit: Any = None) -> Losses:
+    refuse_terms(owner, losses, "weights", "deductibles", "limits")
     values = as_vector(owner, "losses", getattr(losses, "losses", losses))
     refuse(owner, "losses", values, values < 0, "negative. Net off or remove recoveries")
     if truncation is not None:

@@ -33,7 +33,7 @@ def test_help_and_version_load_nothing_heavy():
 
 def test_reading_a_file_loads_nothing_heavy(claims_file):
     loaded = loaded_by(f"import jaxruin; jaxruin.read_claims({str(claims_file([1, 2]))!r})")
-    assert not loaded & (HEAVY | {"python_calamine", "charset_normalizer", "dateutil"})
+    assert not loaded & (HEAVY | {"python_calamine", "charset_normalizer"})
 
 
 def test_formulas_are_found_whichever_module_is_imported_first():

@@ -216,7 +216,7 @@ def test_a_point_is_decimal_between_commas(read):
         ("1990,520\n1991,530\n", "line 1: '1990,520' .*add a header"),
         ('loss\n1.5\n""\n2\n', "line 3: '' is a missing loss"),
         ("year\n2020\n", "line 1: 'year' has no known loss column"),
-        ('"","x"\n"1",1.5\n', "line 1: ',x' has no known loss column"),
+        ('"","year"\n"1",2020\n', "line 1: ',year' has no known loss column"),
         ("loss\n$1.200\n", "decimal="),
         ("n/a\n1.5\n", "line 1: 'n/a' .*loss_column="),
         ("year,claims\n2020,97\n", "line 1: .*loss_column="),
@@ -229,7 +229,7 @@ def test_a_point_is_decimal_between_commas(read):
         (with_dates("2020-01-01", "2021-02-29"), "line 3: '2021-02-29' is not a date"),
         (with_dates("2020-01-01", ""), "line 3: '' is not a date"),
         (with_dates("18262"), "line 2: '18262' is not a date.*exposure="),
-        (with_dates("March 2020"), "line 2: 'March 2020' is not a date"),
+        (with_dates("2020-01-05", "March 2020"), "line 3: 'March 2020' is not a date"),
         (with_dates("2020", "20"), "line 3: '20' is not a year"),
     ],
 )

@@ -24,14 +24,14 @@ LOSSES = [1.5, 20, 3]
 )
 def test_an_invalid_loss_stops_the_reading_or_is_listed(read, reason, values):
     for value in values:
-        content = f"{BOOK}\n2029-07-01,hail,{value}\n"
+        content = f"{BOOK}\n2021-12-01,hail,{value}\n"
         message = re.escape(f"line 6: {value!r} {reason}")
         with pytest.raises(ValueError, match=rf"claims\.csv: {message}.*skip_invalid=True"):
             read(content)
         with pytest.warns(ClaimsFileWarning, match=message):
             history = read(content, skip_invalid=True)
         assert history.skipped == ((6, value, reason),)
-        assert (history.losses.tolist(), len(history.dates), history.rate) == (LOSSES, 3, 2)
+        assert (history.losses.tolist(), len(history.dates), history.rate) == (LOSSES, 3, 1.5)
 
 
 def test_many_invalid_rows_are_counted_and_all_kept_on_record(read):

@@ -6,6 +6,8 @@ import xlsxwriter
 
 from jaxruin import ClaimsFileWarning
 
+pytestmark = pytest.mark.filterwarnings("error::jaxruin.ClaimsFileWarning")
+
 CLAIMS = [["Date", "Loss"], [date(2020, 3, 4), 1.234], [datetime(2020, 5, 6, 23, 30), 1 / 3]]
 
 
@@ -68,3 +70,71 @@ def test_several_sheets_with_losses_need_a_choice(read):
 def test_unreadable_workbooks_are_refused(read, content, message):
     with pytest.raises(ValueError, match=message):
         read(content)
+
+
+def edited(fill):
+    content = io.BytesIO()
+    with xlsxwriter.Workbook(content, {"default_date_format": "dd/mm/yyyy"}) as book:
+        fill(book)
+    return content.getvalue()
+
+
+def hide_second(first, second):
+    def fill(book):
+        for name, rows in (("Shown", first), ("Hidden", second)):
+            sheet = book.add_worksheet(name)
+            for index, row in enumerate(rows):
+                sheet.write_row(index, 0, row)
+        sheet.hide()
+
+    return edited(fill)
+
+
+UNKNOWN = [["When", "Kwota"], *([date(2020, month, 5), 100 + month] for month in (1, 2, 3, 4))]
+
+
+def test_a_hidden_sheet_is_read_only_if_it_is_named(read):
+    assert len(read(hide_second(CLAIMS, [["Amount"], [1], [2]]))) == 2
+    with pytest.raises(ValueError, match="no known loss column"):
+        read(hide_second(UNKNOWN, [["Amount"], [1], [2]]))
+    content = hide_second([["Read me"]], CLAIMS)
+    with pytest.raises(ValueError, match=r"hidden sheets \['Hidden'\]"):
+        read(content)
+    assert len(read(content, sheet="Hidden")) == 2
+
+
+@pytest.mark.parametrize("heading", ["Deductible", "Amount"])
+def test_a_list_to_look_up_does_not_pass_for_the_claims(read, heading):
+    content = workbook(Lists=[[heading], [250], [500]], Claims=UNKNOWN)
+    with pytest.raises(ValueError, match="sheet="):
+        read(content)
+    assert read(content, loss_column="Kwota").losses.tolist() == [101, 102, 103, 104]
+
+
+def test_a_summary_beside_a_longer_sheet_is_pointed_out(read):
+    with pytest.warns(ClaimsFileWarning, match=r"'Summary' was read.*\['Claims'\]"):
+        read(workbook(Summary=[["Year", "Paid"], [2020, 410]], Claims=UNKNOWN))
+
+
+@pytest.mark.parametrize("dated", [False, True])
+@pytest.mark.parametrize("place", [0, 1, 2])
+@pytest.mark.parametrize(("stored", "shown"), [("#DIV/0!", "#DIV/0!"), ("", "#UNCALCULATED")])
+def test_a_faulty_cell_is_named(read, dated, place, stored, shown):
+    def fill(book):
+        sheet = book.add_worksheet()
+        sheet.write_column(2, 3, ["loss", 10, 25, 70])
+        if dated:
+            sheet.write_column(2, 2, ["year", 2020, 2020, 2021])
+        sheet.write_formula(3 + place, 3, "=1/0", None, stored)
+
+    with pytest.raises(ValueError, match=f"line {4 + place}: '{shown}' is not a number"):
+        read(edited(fill))
+
+
+def test_a_format_far_away_is_no_content(read):
+    def fill(book):
+        sheet = book.add_worksheet()
+        sheet.write_column(0, 0, ["loss", 10, 25])
+        sheet.write_blank("XFD1048576", None, book.add_format({"bold": True}))
+
+    assert read(edited(fill)).losses.tolist() == [10, 25]
