@@ -28,18 +28,19 @@ _TIME = {"date", "day", "month", "period", "quarter", "year"}
 _OF_A_TERM = CURRENCY_CODES | {"accident", "amount", "claim", "loss", "per", "policy", "value"}
 # For each role: names with one of the first words, and otherwise only the second.
 _ROLES: dict[str, list[tuple[Set[str], Set[str]]]] = {
-    "claim id": [({"id", "number"}, _OCCURRENCE | {"file", "case"}), ({"claim"}, set())],
+    "claim id": [({"id", "number"}, _OCCURRENCE | {"file", "case"}), ({"claim"}, {"code"})],
     "count": [
         ({"count"}, _OCCURRENCE | {"claims", "annual", "events"}),
         ({"claims"}, {"number"}),
     ],
     "rate": [({"rate"}, {"accident", "annual", "event"})],
+    "return period": [({"return"}, {"period", "year", "years"}), ({"rp"}, set())],
     "event": [({"event"}, {"id", "number", "name"})],
     "deductible": [({"deductible"}, _OF_A_TERM | {"point"})],
     "limit": [({"limit"}, _OF_A_TERM | {"cover", "coverage", "liability"})],
     "censored": [({"censored"}, {"claim", "flag", "loss", "right", "status"})],
-    "currency": [({"currency"}, {"claim", "id", "loss"})],
-    "status": [({"status"}, {"claim", "id"})],
+    "currency": [({"currency"}, {"claim", "code", "id", "loss"})],
+    "status": [({"status"}, {"claim", "code", "id"})],
     "reserve": [({"reserve"}, _LOSS_QUALIFIERS | {"amount", "case", "loss"})],
 }
 

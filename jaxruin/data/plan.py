@@ -14,6 +14,7 @@ _NOTICED = {
     "claim id": "sum_by",
     "count": "weight_column",
     "rate": "weight_column",
+    "return period": "weight_column",
     "deductible": "deductible_column",
     "limit": "limit_column",
     "censored": "limit_column",
@@ -98,13 +99,18 @@ def _find_dates(plan: Plan, layout: Layout, date_column: str | None) -> None:
         others = [
             name
             for other, name in enumerate(names)
-            if other not in (index, plan.loss) and columns.holds_dates(sample, other)
+            if other not in (index, plan.loss)
+            and (columns.holds_dates(sample, other) or _names_accident_time(name))
         ]
         if others:
             plan.remarks.append(
                 f"the claims are dated by {names[index]!r}; if one of {others} tells when they "
                 f"occurred, give {option('date_column')}"
             )
+
+
+def _names_accident_time(name: str) -> bool:
+    return columns.is_about_time(name) and bool(words_of(name) & {"accident", "event", "loss"})
 
 
 def _notice(plan: Plan) -> None:

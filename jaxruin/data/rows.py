@@ -8,6 +8,7 @@ from functools import partial
 from itertools import chain, islice
 from typing import NamedTuple
 
+from .date_text import is_year
 from .errors import Cell, ClaimsFileError
 
 # In order of preference: a comma is the likeliest to be part of a name or a number.
@@ -17,6 +18,7 @@ _SPACE, _GAP = " ", "  "
 _GAPS = re.compile(r"\s{2,}|\t")
 # Padding and marks that exports, joined files and terminals leave behind.
 _INVISIBLE = re.compile("[\0\x1a\ufeff\u200b\u200e\u200f]|\x1b\\[[0-9;]*m")
+_SPLIT_NUMBER = re.compile(r"\D{0,4}\d[\d. ]*,\d+(\.\d+)?\D{0,4}")
 _CODE_FENCE = re.compile(r"```\w*")
 
 
@@ -73,11 +75,22 @@ def _has_row_names(grid: Grid, start: str) -> bool:
         return False
     if not any(row.fields[-1] for row in rows):
         return False
-    # R quotes names but not numbers. Unquoted, 1,5 and 2,25 could be decimals.
+    # R quotes names but not numbers.
     line = start.splitlines()[rows[0].line - 1].strip()
     is_quoted = line.startswith('"') and line.count('"') < 2 * len(rows[0].fields)
     counts_rows = any(names == [str(n + first) for n in range(len(rows))] for first in (0, 1))
-    return is_quoted or (counts_rows and len(rows) > 1 and grid.delimiter != ",")
+    if grid.delimiter == "," and _may_split_a_number(rows, first_column=int(is_quoted)):
+        return False
+    return is_quoted or (counts_rows and len(rows) > 1)
+
+
+def _may_split_a_number(rows: list[Row], first_column: int) -> bool:
+    """An unquoted 1,234 or 12,50 in every row also makes one field too many."""
+    return any(
+        all(_SPLIT_NUMBER.fullmatch(",".join(row.fields[column : column + 2])) for row in rows)
+        and not all(is_year(row.fields[column]) for row in rows)
+        for column in range(first_column, len(rows[0].fields) - 1)
+    )
 
 
 def _with_row_names(grid: Grid) -> Grid:

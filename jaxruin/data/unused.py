@@ -68,6 +68,8 @@ def _of_values(name: str, role: str, values: set[str]) -> str | None:
     if all(map(_NOTHING.fullmatch, values)):
         return None
     consequences = {
+        "return period": "all rows count as equally likely; put each event's yearly rate in a "
+        f"column, and give {option('weight_column')} and {option('exposure', 1)}",
         "deductible": "the losses are taken as they stand, not from the ground up; to allow for "
         f"deductibles give {option('deductible_column', name)}",
         "limit": "a loss at its limit is taken as exact, which makes a fitted tail too light; to "

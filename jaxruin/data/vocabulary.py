@@ -36,7 +36,7 @@ _SYNONYMS = {
     "report": "reported reporting rep rpt rept rptd notification notified notif melde meldung "
     "déclaration decl declaración aviso notificación",
     "policy": "pol underwriting uw zeichnungs souscription suscripción police póliza",
-    "id": "identifier identifiant key ref reference référence referencia code",
+    "id": "identifier identifiant key ref reference référence referencia",
     "number": "no nr nbr num numéro nummer",
     "count": "counts cnt n nb freq frequency fréquence frecuencia anzahl anz häufigkeit nombre "
     "cantidad weight weights wt gewicht poids",

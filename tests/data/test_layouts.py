@@ -90,6 +90,8 @@ def test_incurred_amounts_are_preferred_where_they_add_reserves(read):
         ("year id loss\n2019 1 5\n2019 7\n2020 3 5\n", "line 3: .*fewer fields"),
         ("year loss\n2019 5\n2019 1 200\n2020 3\n", "line 3: .*more fields"),
         ("year,loss\n2019,1,234\n2020,2,500\n", "more fields"),
+        ('"id","loss"\n"1",1,234\n"2",2,500\n', "more fields"),
+        ("loss,note\n1,5,fire\n2,25,hail\n", "more fields"),
         ("Claim,Year\n101,2019\n102,2020\n", "no known loss column"),
         ("Claim,Kwota\n107,250\n102,30\n", "no known loss column"),
         ("Claim date,Loss ratio\n15 Jan 2020,5\n11 Feb 2020,6\n", "no known loss column"),

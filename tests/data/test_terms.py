@@ -31,6 +31,7 @@ TERMS = "loss,Deduct,Limit\n900,500,900\n200,1000,NA\n1300,0,5000\n"
         ("No. of losses", "13", "weight_column"),
         ("Anzahl", "13", "weight_column"),
         ("Rate", ["0.01", "0.2"], "event-loss table.*exposure=1"),
+        ("Return period", "59", "yearly rate"),
         ("Franchise", "05", "deductible_column='Franchise'"),
         ("Policy limit", "99", "limit_column='Policy limit'"),
         ("Censored", "01", "limit_column"),
