@@ -11,8 +11,10 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..control.coordinates import Selection
 from ..control.optimize import ConvergenceWarning, optimize
+from ..numerics.display import Table, as_frame, as_html, as_text
 from ..numerics.parameters import FINITE, between, is_traced, to_numbers
 from ..numerics.precision import as_float, by_precision
+from .leaves import element_values
 from .observations import as_number
 
 _MET = "Converged: every target is met."
@@ -37,6 +39,13 @@ class Calibration(NamedTuple):
     values: Float[Array, "..."]
     converged: bool
     status: str
+
+    def _table(self) -> Table:
+        values = element_values(self.model)
+        notes = [f"giving {self.values}", self.status]
+        return Table({"parameter": list(values), "value": list(values.values())}, notes=notes)
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 def _misfit_from(first: np.ndarray, targets: np.ndarray) -> Callable[[Array], Array]:

@@ -7,11 +7,11 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 
 from .. import claims
+from ..numerics.display import Table, as_frame, as_html, as_text
 from .families import label
 from .likelihood import fit_losses
 from .observations import as_losses
 from .results import Fit, FitWarning
-from .tables import aligned
 
 _FAMILIES = (
     claims.Exponential,
@@ -88,20 +88,20 @@ class Ranking(NamedTuple):
     distances: tuple[Distances, ...]
     refused: tuple[tuple[str, str], ...]
 
-    def __str__(self) -> str:
-        rows = [
-            (
-                fit.family,
-                str(fit.degrees_of_freedom),
-                *(f"{score:.1f}" for score in (fit.aic, fit.bic)),
-                f"{distances.kolmogorov_smirnov:.3f}",
-                f"{distances.anderson_darling:.2f}",
-                "yes" if fit.converged else "no",
-            )
-            for fit, distances in zip(self.fits, self.distances, strict=True)
-        ]
-        table = aligned(("family", "parameters", "AIC", "BIC", "KS", "AD", "converged"), rows)
-        return "\n".join([table, *(f"{name}: {reason}" for name, reason in self.refused)])
+    def _table(self) -> Table:
+        columns = {
+            "family": [fit.family for fit in self.fits],
+            "parameters": [fit.degrees_of_freedom for fit in self.fits],
+            "AIC": [fit.aic for fit in self.fits],
+            "BIC": [fit.bic for fit in self.fits],
+            "KS": [distances.kolmogorov_smirnov for distances in self.distances],
+            "AD": [distances.anderson_darling for distances in self.distances],
+            "converged": [fit.converged for fit in self.fits],
+        }
+        notes = [f"{name}: {reason}" for name, reason in self.refused]
+        return Table(columns, "", notes, {"AIC": ".1f", "BIC": ".1f", "KS": ".3f", "AD": ".2f"})
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 def rank_families(

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
+from ..numerics.display import Table, as_frame, as_html, as_text, element_names
 from ..numerics.parameters import between
 from .observations import as_number
 from .results import FitWarning
@@ -34,6 +35,14 @@ class Interval(NamedTuple):
     level: float
     method: str
     warnings: tuple[str, ...] = ()
+
+    def _table(self) -> Table:
+        shape = np.shape(self.value)
+        columns = {"element": element_names(shape)} if shape else {}
+        numbers = {name: np.ravel(getattr(self, name)) for name in self._fields[:4]}
+        return Table(columns | numbers, f"{100 * self.level:g}% ({self.method})", self.warnings)
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 def normal_quantile(owner: str, level: float) -> float:

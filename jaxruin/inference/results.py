@@ -9,8 +9,8 @@ from jaxtyping import Float
 
 from ..claims.base import AbstractClaimLaw
 from ..claims.builders import Limited, Truncated
+from ..numerics.display import Table, as_frame, as_html, as_text
 from .leaves import element_values
-from .tables import aligned
 
 
 class FitWarning(UserWarning):
@@ -38,6 +38,16 @@ class Counts(eqx.Module):
     trend_p_value: float
     dispersion: float
     dispersion_p_value: float
+
+    def _table(self) -> Table:
+        columns = {"period": self.periods, "observed": self.observed, "expected": self.expected}
+        notes = [
+            f"trend {self.trend:+.1%} a year (p = {self.trend_p_value:.2g})",
+            f"dispersion {self.dispersion:.2f} (p = {self.dispersion_p_value:.2g})",
+        ]
+        return Table(columns, notes=notes, formats={"observed": ".10g"})
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 class Fit(eqx.Module):
@@ -121,15 +131,20 @@ class Fit(eqx.Module):
             return math.nan
         return cost * self.degrees_of_freedom - 2 * self.log_likelihood
 
-    def __str__(self) -> str:
+    def _table(self) -> Table:
         title = f"{self.family} fitted to {len(self.observations)} "
         title += "losses" if self.period is None else "totals"
         title += "" if self.truncation is None else f", recorded from {self.truncation:.10g}"
         title += "" if self.limit is None else f", capped at {self.limit:.10g}"
-        errors = self.standard_errors
-        rows = [(name, value, errors[name]) for name, value in self.estimates.items()]
-        lines = [title, aligned(("parameter", "estimate", "standard error"), rows)]
+        columns = {
+            "parameter": self.parameters,
+            "estimate": list(self.estimates.values()),
+            "standard error": list(self.standard_errors.values()),
+        }
+        notes = [self.status, *self.warnings]
         if self.log_likelihood is not None:
             scores = self.log_likelihood, self.aic, self.bic
-            lines.append("log-likelihood {:.2f}, AIC {:.2f}, BIC {:.2f}".format(*scores))
-        return "\n".join([*lines, self.status, *self.warnings])
+            notes.insert(0, "log-likelihood {:.2f}, AIC {:.2f}, BIC {:.2f}".format(*scores))
+        return Table(columns, title, notes)
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame

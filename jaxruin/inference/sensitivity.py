@@ -1,6 +1,7 @@
 """Labelled derivatives in every parameter, and in every claim."""
 
 import dataclasses
+import itertools
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -11,12 +12,10 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
 from ..claims import Empirical
+from ..numerics.display import Table, as_frame, as_html, as_text, element_names
 from ..numerics.precision import as_float
 from .leaves import float_leaves, replaced
 from .results import Fit
-from .tables import aligned
-
-_MOST_ROWS = 40
 
 
 class Sensitivities(eqx.Module):
@@ -38,24 +37,23 @@ class Sensitivities(eqx.Module):
 
     def __getitem__(self, name: str) -> "Sensitivity":
         if name not in self.parameters:
-            raise KeyError(f"{name!r} is not among {', '.join(self.parameters[:_MOST_ROWS])}")
+            raise KeyError(f"{name!r} is not among {', '.join(self.parameters[:40])}")
         row = self.parameters.index(name)
         return Sensitivity(self.derivatives[row], self.elasticities[row])
 
-    def __str__(self) -> str:
-        if self.estimates.ndim > 1:  # a batch, from vmap
-            return repr(self)
-        values, slopes, shares = map(
-            np.asarray, (self.estimates, self.derivatives, self.elasticities)
-        )
-        rows = [
-            (f"{name} {list(at) or ''}".strip(), values[i], slopes[i][at], shares[i][at])
-            for i, name in enumerate(self.parameters[:_MOST_ROWS])
-            for at in np.ndindex(self.value.shape)
-        ]
-        table = aligned(("parameter", "value", "derivative", "elasticity"), rows)
-        hidden = len(self.parameters) - _MOST_ROWS
-        return f"{table}\nand {hidden} more parameters" if hidden > 0 else table
+    def _table(self) -> Table:
+        batch = self.estimates.shape[:-1]  # from vmap
+        inner = element_names(self.value.shape[len(batch) :])
+        names = itertools.product(element_names(batch), self.parameters, inner)
+        columns = {
+            "parameter": [" ".join(filter(None, parts)) for parts in names],
+            "value": np.repeat(np.asarray(self.estimates), len(inner)),
+            "derivative": np.asarray(self.derivatives).ravel(),
+            "elasticity": np.asarray(self.elasticities).ravel(),
+        }
+        return Table(columns)
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 class Sensitivity(NamedTuple):
@@ -131,6 +129,16 @@ class Influence(NamedTuple):
     presence: Float[Array, "*shape claims"]
     size: Float[Array, "*shape claims"]
     error: Float[Array, "*shape"]
+
+    def _table(self) -> Table:
+        columns = {
+            "claim": element_names(self.presence.shape),
+            "presence": np.asarray(self.presence).ravel(),
+            "size": np.asarray(self.size).ravel(),
+        }
+        return Table(columns, f"value {self.value}, standard error {self.error}")
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 def influence(fn: Callable[[Any], ArrayLike], model: Any) -> Influence:

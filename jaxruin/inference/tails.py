@@ -8,6 +8,7 @@ from jaxtyping import Float, Int
 
 from ..claims import Empirical
 from ..models.levy_risk import CramerLundberg
+from ..numerics.display import Table, as_frame, as_html, as_text
 from ..scale.functions import adjustment_coefficient
 from .intervals import Interval, normal_quantile, normal_range, warned
 from .observations import Vector, as_losses, exposure_of
@@ -28,6 +29,11 @@ class TailCurve(NamedTuple):
     exceedances: Int[np.ndarray, " n"]
     value: Float[np.ndarray, " n"]
     error: Float[np.ndarray, " n"]
+
+    def _table(self) -> Table:
+        return Table(self._asdict())
+
+    __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
 def _excess_sums(owner: str, values: Vector) -> tuple[Vector, np.ndarray, Vector, Vector]:
