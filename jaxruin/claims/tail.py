@@ -26,10 +26,14 @@ def farthest_octave() -> int:
     return by_precision(64, 36)
 
 
+def _hazard_levels() -> np.ndarray:
+    deepest = by_precision(-34, -18)
+    return np.concatenate([2.0 ** np.arange(deepest, 0, 2), np.arange(0.7, 42, 1.5)])
+
+
 def hazard_levels() -> Float[Array, " _"]:
     """Values of -log P(X > x) close enough for one Gauss panel to span each step."""
-    deepest = by_precision(-34, -18)
-    return as_float(np.concatenate([2.0 ** np.arange(deepest, 0, 2), np.arange(0.7, 42, 1.5)]))
+    return as_float(_hazard_levels())
 
 
 def solve_hazard(
@@ -107,6 +111,11 @@ class Tail(NamedTuple):
     scale: Float[Array, ""]
     quantiles: Float[Array, " quantiles"]
     """Those of the points that follow the shape of the law."""
+
+    @property
+    def median(self) -> Float[Array, ""]:
+        """Of the positive claims, to within a per cent of probability."""
+        return self.quantiles[np.searchsorted(_hazard_levels(), 0.6)]
 
     @property
     def edges(self) -> Float[Array, " edges"]:

@@ -25,9 +25,7 @@ class _ComputingCommand(NumberListCommand):
                 enable_cache()
             warnings.simplefilter("always", AccuracyWarning)
             # JAX carries on without a cache of its own that it cannot use, and says so.
-            warnings.filterwarnings(
-                "ignore", "Error (reading|writing) persistent compilation cache"
-            )
+            warnings.filterwarnings("ignore", "Error .* persistent compilation cache")
             return super().invoke(ctx)
 
 

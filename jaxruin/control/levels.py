@@ -13,12 +13,14 @@ from ..models.dispatch import by_model
 from ..models.strategies import affordable
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
+from ..numerics.fallbacks import includes_fallback
 from ..numerics.loops import replaced_if
 from ..numerics.minimum import lowest_point
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Scalar
-from ..numerics.precision import as_float, float_type
+from ..numerics.precision import as_float, by_precision, float_type
 from ..numerics.table import Table
 from ..quantities.threshold import paying_factor, resistance, working_rate
+from ..scale.jumps import Jumps
 from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential
 from ..scale.route import Points, Route
@@ -33,14 +35,22 @@ def highest_barrier(route: Route, q: Scalar) -> Points:
 def _best_level(
     route: Route, q: Scalar, far: bool, cost: Callable[[Potential], tuple[Table, Scalar]]
 ) -> Graded:
-    """Minimise a function of the level, given as a table and its value at zero."""
-    patient = (q == 0) & (route.exponent.drift > 0)
-    q = jnp.where(q > 0, q, 1.0)
-    level, error = lowest_point(*cost(Potential(route, q, highest_barrier(route, q), far=far)))
-    # Without a positive drift, waiting only loses money.
-    idle = patient | (route.exponent.drift <= 0)
-    level = jnp.where(idle, jnp.where(patient, jnp.inf, 0.0), level)
-    error = jnp.where(idle, 0.0, error)
+    """Minimise a function of the level, given as a table and its value at zero.
+
+    A drift of zero or less is no reason to pay all at once, since the deficit is never repaid.
+    """
+    exponent = route.exponent
+    patient, balanced = (q == 0) & (exponent.drift > 0), (q == 0) & (exponent.drift == 0)
+    q = jnp.where(patient, 1.0, q)
+    # With neither drift nor discount nothing bounds the level, and the cost levels off far out.
+    remote = jax.lax.stop_gradient(Jumps(exponent, as_float(1.0)).scale) * by_precision(1e5, 1e2)
+    top = jnp.where(balanced, remote, highest_barrier(route, q))
+    table, at_zero = cost(Potential(route, q, top, far=far))
+    level, error = lowest_point(table, at_zero)
+    there, far_out = jax.lax.stop_gradient(table(jnp.append(level, top)).value)
+    least, margin = jnp.where(level > 0, there, at_zero), 1 + 10 * route.accuracy
+    endless = patient | balanced & (least * margin > far_out) & (at_zero > far_out * margin)
+    level, error = jnp.where(endless, jnp.inf, level), jnp.where(endless, 0.0, error)
     return Graded(level[None], error[None], (error > max(1e-6, 100 * route.accuracy) * level)[None])
 
 
@@ -77,7 +87,10 @@ def optimal_barrier(
             return by_tables()
         level, error, sure = best_barrier(exponent, jnp.where(q > 0, q, 1.0))
         quick = Graded(level[None], error[None], jnp.zeros(1, bool))
-        return replaced_if(~sure | (q == 0) | (exponent.drift <= 0), by_tables, quick)
+        unsure = ~sure | (q == 0)
+        if not includes_fallback():
+            return quick._replace(doubtful=unsure[None])
+        return replaced_if(unsure, by_tables, quick)
 
     found = broadcast_map(graded, as_float(0.0), as_float(q), batch=64)
     return jax.tree.map(lambda leaf: jnp.broadcast_arrays(leaf, as_float(u))[0], found)

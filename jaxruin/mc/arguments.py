@@ -98,7 +98,7 @@ def simulation(owner: str, capital: Domain, body: Callable[..., Any]) -> Callabl
     ) -> Any:
         return body(key, problem_of(owner, model, strategy, u, horizon, q, resolution), *rest)
 
-    run.__name__, run.__qualname__ = owner, f"{owner}.{body.__name__}"
+    run.__name__, run.__qualname__ = owner, owner
     domains = {"u": capital, "horizon": UP_TO_INFINITY, "q": NONNEGATIVE, "resolution": POSITIVE}
     compiled = entry(lambda given: suits(given["model"], given["strategy"]), **domains)(run)
 

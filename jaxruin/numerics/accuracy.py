@@ -42,7 +42,7 @@ def _worst(result: Graded) -> str:
 
 @functools.singledispatch
 def finer_method(subject: object, timed: bool) -> str | None:
-    """What to pass as `method` where the default falls short for this model or risk, if anything."""
+    """What to pass as `method` where the default falls short for this model or risk."""
     return None
 
 

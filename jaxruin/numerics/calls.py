@@ -76,13 +76,10 @@ def call(program: Program, arrays: Sequence[Any], points: Points | None = None) 
         known = known and programs.description_of(program) is not None
     if not known or not programs.is_ordinary(numbers):
         return programs.staged(program, arrays)
-    if not moving:
-        on_points = points is not None
-        return (
-            _on_padded(program, arrays, points)
-            if on_points
-            else programs.on_numbers(program, arrays)
-        )
+    if not moving and points is None:
+        return programs.on_numbers(program, arrays)
+    if not moving and points is not None:
+        return _on_padded(program, arrays, points)
     along = None if points is None or points.index not in moving else points.index
     directions = sum(1 if index == along else arrays[index].size for index in moving)
     if directions > _MOST_DIRECTIONS or any(arrays[i].dtype != float_type() for i in moving):

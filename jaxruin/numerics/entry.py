@@ -13,19 +13,35 @@ from jaxtyping import Array, Bool, Float
 
 from .accuracy import AccuracyWarning, Graded, warn_of_doubt
 from .calls import Points, call, concrete
-from .parameters import COMPLEX, Condition, Domain, enforce, is_traced, is_valid, padded, to_numbers
+from .parameters import (
+    COMPLEX,
+    UP_TO_INFINITY,
+    Condition,
+    Domain,
+    enforce,
+    is_traced,
+    is_valid,
+    padded,
+    to_numbers,
+)
 from .precision import float_type, warn_of_float32
 from .programs import Program, describe, is_staging
 
-__all__ = ["AccuracyWarning", "Graded", "entry", "verb"]
+__all__ = ["AccuracyWarning", "Graded", "entry", "is_known_finite", "verb"]
 
 Arguments = ParamSpec("Arguments")
 Result = TypeVar("Result")
 
 # Set while an entry point is being traced: what it calls is already checked and compiled.
 _inside = contextvars.ContextVar("inside", default=False)
+_finite = contextvars.ContextVar[tuple[Array, ...]]("finite", default=())
 # Stands for an array among the leaves of a call's arguments.
 _ARRAY = object()
+
+
+def is_known_finite(argument: Any) -> bool:
+    """Whether an `UP_TO_INFINITY` argument of the function being traced was given finite."""
+    return any(argument is known for known in _finite.get())
 
 
 def _is_dynamic(leaf: Any) -> bool:
@@ -88,13 +104,13 @@ class _Entry:
         self.label = describe(function)
 
     def _arguments(self, static: Any, arrays: Iterable[Any]) -> dict[str, Any]:
-        structure, constants = static
+        structure, constants, _ = static
         given = iter(arrays)
         return structure.unflatten(next(given) if c is _ARRAY else c[1] for c in constants)
 
     def body(self, static: Any, arrays: list[Any]) -> tuple[Any, Array]:
         arguments = self._arguments(static, arrays)
-        token = _inside.set(True)
+        token, finite = _inside.set(True), _finite.set(tuple(arguments[name] for name in static[2]))
         try:
             with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
                 result, valid = self.function(**arguments), is_valid(arguments)
@@ -107,10 +123,11 @@ class _Entry:
                 return _poison(result, valid), parameters_valid
         finally:
             _inside.reset(token)
+            _finite.reset(finite)
 
     def description(self, static: Any) -> str | None:
         described = describe(self._arguments(static, (0.0 for _ in static[1])))
-        return self.label and described and self.label + described
+        return self.label and described and f"{self.label}{described}{static[2]}"
 
     def _converted(self, args: Any, kwargs: Any, inside: bool) -> dict[str, Any]:
         bound = self.signature.bind(*args, **kwargs)
@@ -127,6 +144,11 @@ class _Entry:
                 domain.condition(name, value).enforce(self.name)
             arguments[name] = jnp.asarray(value) if inside else value
         return arguments
+
+    def _finite(self, arguments: dict[str, Any]) -> tuple[str, ...]:
+        names = (name for name, domain in self.domains.items() if domain is UP_TO_INFINITY)
+        numbers = {name: concrete(arguments[name]) for name in names}
+        return tuple(n for n, x in numbers.items() if x is not None and np.isfinite(x).all())
 
     def _points(self, arguments: dict[str, Any]) -> Points | None:
         """Only one argument may be an array, or they would have to be padded together."""
@@ -156,11 +178,11 @@ class _Entry:
             leaves, structure = jax.tree.flatten(arguments)
         # With its type, since 1 and True are equal.
         constants = tuple(_ARRAY if _is_dynamic(leaf) else (type(leaf), leaf) for leaf in leaves)
-        static = (structure, constants)
+        static = (structure, constants, self._finite(arguments))
         program = Program(self.body, static, self.name, self.description, _is_doubtful)
         arrays = [_widened(leaf) for leaf in leaves if _is_dynamic(leaf)]
         result, valid = call(program, arrays, self._points(arguments))
-        if not is_traced((valid, arrays)) and not np.asarray(valid):
+        if not is_traced(valid) and not np.asarray(valid):
             enforce(arguments)
             for condition in self.joint(arguments):
                 condition.enforce(self.name)

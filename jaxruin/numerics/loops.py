@@ -1,6 +1,8 @@
 """A loop of data-dependent length that every JAX transformation can pass through."""
 
-from collections.abc import Callable
+import contextlib
+import contextvars
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -11,6 +13,22 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Int
 
 State = TypeVar("State")
+
+_reversible = contextvars.ContextVar("reversible", default=True)
+
+
+@contextlib.contextmanager
+def forward_mode_only() -> Iterator[None]:
+    """Promise that what is traced within is differentiated, if at all, in forward mode."""
+    token = _reversible.set(False)
+    try:
+        yield
+    finally:
+        _reversible.reset(token)
+
+
+def is_reversible() -> bool:
+    return _reversible.get()
 
 
 @custom_vmap
@@ -61,6 +79,18 @@ def bounded_while(
     Under `vmap` all members step until the last is done, so `step` must leave the results of a
     finished state alone.
     """
+
+    def as_while(advance: Callable[[State], State], state: State) -> State:
+        return jax.lax.while_loop(
+            lambda counted: (
+                (counted[0] < max_steps) & _any_in_batch(proceed(jax.lax.stop_gradient(counted[1])))
+            ),
+            lambda counted: (counted[0] + 1, advance(counted[1])),
+            (0, state),
+        )[1]
+
+    if not is_reversible():
+        return as_while(step, state)
     converted = eqx.filter_closure_convert(step, state)
     constants, skeleton = eqx.partition(converted, eqx.is_array)
 
@@ -77,12 +107,7 @@ def bounded_while(
 
     @jax.custom_jvp
     def loop(constants: Any, state: State) -> State:
-        advance = eqx.combine(constants, skeleton)
-        return jax.lax.while_loop(
-            lambda counted: (counted[0] < max_steps) & _any_in_batch(proceed(counted[1])),
-            lambda counted: (counted[0] + 1, advance(counted[1])),
-            (0, state),
-        )[1]
+        return as_while(eqx.combine(constants, skeleton), state)
 
     def loop_jvp(primals: Any, tangents: Any) -> Any:
         # Differentiate only what has a tangent: a zero times an infinite constant would be NaN.

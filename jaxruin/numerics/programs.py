@@ -23,6 +23,7 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from . import cache, fallbacks, mappings
+from .loops import forward_mode_only
 from .precision import require_capable_device
 
 # Programs held in memory. Each takes a few megabytes and some tens of memory mappings.
@@ -129,7 +130,7 @@ def _quick_options() -> dict[str, Any]:
 
 def _compiled(program: Program, arrays: Sequence[Any], lean: bool) -> Any:
     def function(arrays: list[Any]) -> tuple[Any, tuple | None]:
-        with fallbacks.traced_for_numbers(lean) as left_out:
+        with fallbacks.traced_for_numbers(lean) as left_out, forward_mode_only():
             result = program.function(program.static, arrays)
         # An empty tuple tells by the structure alone that a fallback was left out.
         return result, () if left_out else None

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
 from .precision import as_float, by_precision, epsilon, float_type, largest
@@ -96,12 +97,30 @@ def bracket_root(
 
 def implicit(function: Elementwise, root: Float[Array, "..."]) -> Float[Array, "..."]:
     """`root`, a known zero of `function`, with the derivatives that the equation implies."""
+    root = jax.lax.stop_gradient(root)
+    arrays, rest = eqx.partition(eqx.filter_closure_convert(function, root), eqx.is_array)
+    leaves, structure = jax.tree.flatten(arrays)
 
-    def solve_tangent(linear: Elementwise, right: Array) -> Array:
-        slope = linear(jnp.ones_like(right))
-        return right / jnp.where(slope == 0, jnp.inf, slope)
+    @jax.custom_jvp
+    def solution(leaves: list[Array], root: Array) -> Array:
+        return root
 
-    return jax.lax.custom_root(function, jax.lax.stop_gradient(root), lambda _, x: x, solve_tangent)
+    def rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
+        leaves, root = primals[0], solution(*primals)
+        moving = [i for i, each in enumerate(tangents[0]) if not isinstance(each, SymbolicZero)]
+
+        def residual(values: list[Array], x: Array) -> Array:
+            new = dict(zip(moving, values, strict=True))
+            whole = structure.unflatten(new.get(*pair) for pair in enumerate(leaves))
+            return eqx.combine(whole, rest)(x)
+
+        values, changes = ([part[0][i] for i in moving] for part in (primals, tangents))
+        slope = jax.jvp(lambda x: residual(values, x), (root,), (jnp.ones_like(root),))[1]
+        rise = jax.jvp(lambda values: residual(values, root), (values,), (changes,))[1]
+        return root, -rise / jnp.where(slope == 0, jnp.inf, slope)
+
+    solution.defjvp(rule, symbolic_zeros=True)
+    return solution(leaves, root)
 
 
 def complex_root(

@@ -2,16 +2,18 @@
 
 import functools
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Inexact
+from jaxtyping import Array, Complex, Float
 from numpy.polynomial import legendre
 
 from .matrix import product
-from .precision import as_float, by_precision
+from .precision import LOG_ZERO, as_float, by_precision
+from .special import capped_exp, horner
 
 Series = Float[Array, "*rows order"]
 """Coefficients of 1, t, t^2, ..."""
@@ -57,18 +59,19 @@ def gauss_error(terms: Float[Array, "*rows order"]) -> Float[Array, " *rows"]:
     return last * jnp.where(size > last, last / size, 1.0)
 
 
-def evaluate(series: Series, t: Inexact[Array, "..."]) -> Inexact[Array, "..."]:
+@jax.jit
+def evaluate(series: Series, t: Float[Array, "..."]) -> Float[Array, "..."]:
     """Horner's rule; `t` broadcasts against the rows."""
-    total = series[..., -1]
-    if jnp.iscomplexobj(t):
-        # In real arithmetic, which the compiler vectorises.
-        x, y, imaginary = t.real, t.imag, jnp.zeros_like(t.real)
-        for k in range(series.shape[-1] - 2, -1, -1):
-            total, imaginary = total * x - imaginary * y + series[..., k], total * y + imaginary * x
-        return jax.lax.complex(total, imaginary)
-    for k in range(series.shape[-1] - 2, -1, -1):
-        total = total * t + series[..., k]
+    t = jnp.broadcast_to(t, jnp.broadcast_shapes(series.shape[:-1], t.shape))
+    *terms, total = _columns(series, t.ndim)
+    # The operations of lax trace three times as fast as those of jax.numpy.
+    for term in terms[::-1]:
+        total = jax.lax.add(jax.lax.mul(total, t), term)
     return total
+
+
+def _columns(series: Series, ndim: int) -> Sequence[Array]:
+    return jnp.unstack(series.reshape((1,) * (ndim + 1 - series.ndim) + series.shape), axis=-1)
 
 
 def legendre_at(t: Float[Array, "..."], order: int) -> Float[Array, "... order"]:
@@ -90,14 +93,25 @@ def _steep_from() -> float:
     return by_precision(3.0, 2.0)
 
 
-def _by_parts(series: Series, z: Array, t: np.ndarray) -> Array:
-    """(p + p'/z + p''/z^2 + ...)/z at each t. Times -e^(-zt), it integrates p e^(-zt)."""
+def _derivatives(series: Series, t: np.ndarray) -> Float[Array, "*rows points order"]:
+    """p, p', p'', ... at each t."""
     order = series.shape[-1]
     slopes = [[math.perm(j, k) * t ** max(j - k, 0) for k in range(order)] for j in range(order)]
     table = np.transpose(slopes, (0, 2, 1)).reshape(order, -1)
-    at_points = product(series, as_float(table)).reshape(*series.shape[:-1], len(t), order)
+    return product(series, as_float(table)).reshape(*series.shape[:-1], len(t), order)
+
+
+def _by_parts(series: Series, z: Array, t: np.ndarray) -> Array:
+    """(p + p'/z + p''/z^2 + ...)/z at each t. Times -e^(-zt), it integrates p e^(-zt)."""
     inverse = 1 / z[..., None]
-    return evaluate(at_points, inverse) * inverse
+    return evaluate(_derivatives(series, t), inverse) * inverse
+
+
+def _taylor(series: Series, terms: int) -> Series:
+    """int p(t) exp(w t) dt over [-1, 1], as a series in w."""
+    powers, k = np.arange(series.shape[-1])[:, None], np.arange(terms)
+    factorials = np.array([float(math.factorial(n)) for n in k])
+    return product(series, as_float((1 + (-1.0) ** (powers + k)) / (powers + k + 1) / factorials))
 
 
 def integrals_to_end(series: Series, z: Float[Array, " *rows"], t: np.ndarray) -> tuple[Array, ...]:
@@ -118,18 +132,68 @@ def integrals_to_end(series: Series, z: Float[Array, " *rows"], t: np.ndarray) -
     return jnp.where(steep, exact, sampled), jnp.where(steep, peak, gentle * as_float(t))
 
 
-def integral(series: Series, z: Inexact[Array, "..."]) -> tuple[Array, Array]:
-    """int p(t) exp(-z t) dt over [-1, 1] for real or complex z, as a mantissa and an exponent."""
+def integral(series: Series, z: Float[Array, "..."]) -> tuple[Array, Array]:
+    """int p(t) exp(-z t) dt over [-1, 1], as a mantissa and an exponent."""
     steep = jnp.abs(z) > _steep_from()
-    powers, terms = np.arange(series.shape[-1])[:, None], np.arange(by_precision(28, 14))
-    factorials = np.array([float(math.factorial(k)) for k in terms])
-    moments = (1 + (-1.0) ** (powers + terms)) / (powers + terms + 1) / factorials
-    taylor = evaluate(product(series, as_float(moments)), jnp.where(steep, 0.0, -z))
-
+    taylor = evaluate(_taylor(series, by_precision(28, 14)), jnp.where(steep, 0.0, -z))
     z = jnp.where(steep, z, _steep_from())
-    ends = _by_parts(series, z, np.array([-1.0, 1.0]))
-    peak = jax.lax.stop_gradient(jnp.abs(z.real))
-    turn = jnp.exp(1j * z.imag) if jnp.iscomplexobj(z) else 1.0
-    exact = ends[..., 0] * turn * jnp.exp(z.real - peak)
-    exact -= ends[..., 1] * jnp.conj(turn) * jnp.exp(-z.real - peak)
+    ends, peak = _by_parts(series, z, np.array([-1.0, 1.0])), jax.lax.stop_gradient(jnp.abs(z))
+    exact = ends[..., 0] * jnp.exp(z - peak) - ends[..., 1] * jnp.exp(-z - peak)
     return jnp.where(steep, exact, taylor), jnp.where(steep, peak, 0.0)
+
+
+def _cos_sin(angle: Float[Array, "..."]) -> tuple[Array, Array]:
+    """By their series: unlike the compiler's own, these vectorise."""
+    halves = angle / np.pi
+    whole = jnp.round(jax.lax.stop_gradient(halves))
+    sign, rest = 1 - 2 * (whole - 2 * jnp.floor(whole / 2)), (halves - whole) * np.pi
+    square, powers = rest * rest, range(by_precision(11, 7))
+    cosine, sine = (
+        horner([(-1) ** k / math.factorial(2 * k + odd) for k in powers], square) for odd in (0, 1)
+    )
+    return sign * cosine, sign * rest * sine
+
+
+@jax.jit
+def laplace_transform(
+    series: Float[Array, "panels order"],
+    level: Float[Array, " panels"],
+    slope: Float[Array, " panels"],
+    edges: Float[Array, " panels+1"],
+    s: Complex[Array, " nodes"],
+) -> Complex[Array, " nodes"]:
+    """int exp(-s x) f(x) dx, where f is series(t) exp(level + slope t) for t across each panel.
+
+    A panel gives two terms, each a polynomial times an exponential: its two ends, by parts, or the
+    even and the odd half of Taylor's series. So one loop in real arithmetic serves every term.
+    """
+    terms, halves = max(series.shape[-1], by_precision(14, 7)), jnp.diff(edges) / 2
+    side = as_float(np.repeat([-1.0, 1.0], len(halves)))
+    by_parts = jnp.concatenate(jnp.unstack(_derivatives(series, np.array([-1.0, 1.0])), axis=1))
+    by_parts = jnp.pad(by_parts, ((0, 0), (0, terms - series.shape[-1])))
+    taylor = jnp.concatenate(jnp.unstack(_taylor(series, 2 * terms).reshape(-1, terms, 2), axis=2))
+    ends, centres = jnp.append(edges[:-1], edges[1:]), jnp.tile(edges[:-1] + halves, 2)
+    halves, level, slope = (jnp.tile(part, 2) for part in (halves, level, slope))
+
+    x, y = s.real[:, None] * halves - slope, s.imag[:, None] * halves
+    steep = x * x + y * y > _steep_from() ** 2
+    inverse = 1 / jnp.where(steep, x * x + y * y, 1.0)
+    x, y = x * inverse, jnp.where(steep, -y, y) * inverse
+    real, imaginary = jnp.where(steep, x, x * x - y * y), jnp.where(steep, y, 2 * x * y)
+    # Dividing by the real quadratic with that root and its conjugate needs no complex product.
+    add, mul = jax.lax.add, jax.lax.mul
+    linear, constant, total = 2 * real, -(real * real + imaginary * imaginary), 0 * real
+    pairs, before = list(zip(_columns(by_parts, 2), _columns(taylor, 2), strict=True)), total
+    for pair in pairs[:0:-1]:
+        term = jnp.where(steep, *pair)
+        total, before = add(mul(linear, total), add(mul(constant, before), term)), total
+    lowest = jnp.where(steep, *pairs[0])
+    value = jax.lax.complex(lowest + real * total + constant * before, imaginary * total)
+
+    even = ~steep & (side < 0)
+    factor = jax.lax.complex(jnp.where(even, 1.0, -side * x), jnp.where(even, 0.0, -side * y))
+    place = jnp.where(steep, ends, centres)
+    log = level + jnp.where(steep, side * slope, 0.0) - s.real[:, None] * place
+    size = halves * capped_exp(jnp.where(halves > 0, log, LOG_ZERO))
+    cosine, sine = _cos_sin(-s.imag[:, None] * place)
+    return jnp.sum(value * factor * jax.lax.complex(size * cosine, size * sine), axis=1)

@@ -69,12 +69,11 @@ class Pieces(NamedTuple):
         error += epsilon() * jnp.abs(level) * jnp.any(frozen.mantissa != 0, axis=1)
         return cls(series.interpolate(mantissa), level, slope, error)
 
-    def integrals(self, tilt: ArrayLike = 0.0) -> Scaled:
-        """Over each panel's t, against exp(-tilt t); the tilt may be complex."""
-        z = jnp.asarray(tilt) - self.slope
-        mantissa, peak = series.integral(self.series, z)
+    def integrals(self) -> Scaled:
+        """Over each panel's t."""
+        mantissa, peak = series.integral(self.series, -self.slope)
         # The exponential's own integral, at most, and in the same units.
-        rate = jnp.abs(jax.lax.stop_gradient(z).real)
+        rate = jnp.abs(jax.lax.stop_gradient(self.slope))
         error = self.error * 2 / (1 + 2 * rate) * jnp.exp(rate - peak)
         return Scaled(mantissa, self.level + peak, error)
 
@@ -271,15 +270,18 @@ class Table(NamedTuple):
 
     def transform(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
         """int exp(-s (x - start)) f(x) dx, from the first edge."""
-        halves = self.halves
+        fitted, level, slope, _ = self.pieces
+        edges = self.edges - self.edges[0]
 
         def at(s: Array) -> Array:
-            found = self.pieces.integrals(s * halves)
-            exponent = found.exponent - s * (self.edges[:-1] - self.edges[0] + halves)
-            size = capped_exp(jnp.where(halves > 0, exponent.real, LOG_ZERO))
-            return jnp.sum(found.mantissa * halves * size * jnp.exp(1j * exponent.imag))
+            return series.laplace_transform(fitted, level, slope, edges, s)
 
-        return in_batches(at, max(1, 2**19 // len(halves)), s)
+        batch = max(1, 2**21 // len(level))
+        if len(s) <= batch:
+            return at(s)
+        rounds = -(-len(s) // batch)
+        rows = jnp.resize(s, (rounds, -(-len(s) // rounds)))
+        return in_batches(at, 1, rows).ravel()[: len(s)]
 
 
 def convolve(

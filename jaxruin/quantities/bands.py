@@ -73,6 +73,8 @@ class Stack:
             return slope_of(swept, width + past, 8 / (width + past + potential.jumps.scale))
 
         kinks = potential.jumps.kinks
+        if len(kinks) < len(potential.jumps.breakpoints):
+            kinks = jnp.append(kinks, potential.jumps.lone(64))
         past = mesh(as_float(0.0), potential.top, lean, kinks - width)
         swept = Table.of(jumps, past)
 

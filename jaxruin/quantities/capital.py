@@ -2,25 +2,30 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Bool
 
 from ..models.base import AbstractLevyModel, require_model
 from ..models.dispatch import by_model
 from ..numerics.batching import broadcast_map
-from ..numerics.entry import Graded, verb
+from ..numerics.calls import concrete
+from ..numerics.entry import Graded, entry, is_known_finite, verb
 from ..numerics.parameters import NUMBER, PROBABILITY, UP_TO_INFINITY, Domain, Scalar
 from ..numerics.precision import as_float, by_precision
+from ..numerics.programs import describe, is_untransformed
 from ..numerics.roots import bracket_root, implicit
 from ..numerics.scaled import Scaled
 from ..scale.edges import w_at_zero
 from ..scale.exponent import Exponent
 from ..scale.methods import Method, route_for
 from ..scale.route import Points
+from .capital_search import Search, capital_for
 from .horizon import Timed
-from .ruin import RuinBy, ultimate_ruin
+from .ruin import RuinBy, ruin_probability, ultimate_ruin
 
 BELOW_ONE = Domain("in [0, 1)", lambda x: (x >= 0) & (x < 1))
 _TIMED_TOLERANCE = 1e-9
@@ -70,29 +75,54 @@ def _guess_loss(exponent: Exponent, horizon: Scalar) -> Scalar:
     return jax.lax.stop_gradient(2 * spread)
 
 
-def _capital_within(
-    model: AbstractLevyModel, probability: Array, horizon: Array, method: Method
+@entry()
+def _start(given: tuple[AbstractLevyModel, Scalar | None], probability: Points) -> Search:
+    """Begin at the diffusion approximation, where a capital must be searched for at all."""
+    model, horizon = given
+    drift, variance = as_float(model.drift), as_float(model.variance)
+    time = as_float(jnp.inf) if horizon is None else horizon
+    certain = (time == jnp.inf) & (drift <= 0)
+    hopeless = (probability == 0) & (time > 0) & (variance > 0) | certain & (probability < 1)
+    guess = jnp.where(drift > 0, _guess_spread(model, probability) / drift, jnp.inf)
+    # Twice the normal tail is below p from about 0.9 sqrt(-2 log p) deviations on.
+    within = 0.9 * jnp.sqrt(-2 * jnp.log(probability) * variance * time) + jax.nn.relu(
+        -drift * time
+    )
+    guess = jnp.fmin(guess, within)
+    if (parts := model._parts()) is not None:
+        span = jnp.where(time < jnp.inf, time, 100 / parts.intensity)
+        guess = jnp.where(guess < jnp.inf, guess, jnp.abs(parts.premium) * span)
+    solvable = (probability > 0) & (probability < 1) & (time > 0) & ~hopeless
+    return Search.starting(guess, solvable, jnp.where(hopeless, jnp.inf, 0.0))
+
+
+def _ruin(method: Method, given: tuple[AbstractLevyModel, Scalar | None], u: Array) -> Graded:
+    return vars(ruin_probability)["graded"](given[0], u, horizon=given[1], method=method)
+
+
+def _capitals(
+    ruin: Callable[..., Graded], model: Any, probability: Points, horizon: Scalar | None = None
 ) -> Graded:
-    ruin = RuinBy("required_capital", model, method)
-    exponent = ruin.timed.exponent
-
-    def graded(probability: Points, horizon: Scalar) -> Graded:
-        hopeless = (probability == 0) & (horizon > 0) & (model.variance > 0)
-        hopeless |= (horizon == jnp.inf) & (exponent.drift <= 0) & (probability < 1)
-        return solve_for_target(
-            lambda u: ruin(u, horizon),
-            probability,
-            _guess_loss(exponent, horizon) + 0 * probability,
-            (probability > 0) & (probability < 1) & (horizon > 0) & ~hopeless,
-            jnp.where(hopeless, jnp.inf, 0.0),
-            ruin.timed.accuracy,
-            _TIMED_TOLERANCE,
-        )
-
-    return broadcast_map(graded, probability, horizon, batch=1)
+    tolerance = 1e-11 if horizon is None else _TIMED_TOLERANCE
+    return capital_for(ruin, _start, (model, horizon), probability, tolerance)
 
 
-@verb(probability=PROBABILITY, horizon=UP_TO_INFINITY)
+def _capital_by_steps(
+    model: Any, probability: Array, horizon: Array | None, method: Method
+) -> Graded | None:
+    """The search outside `jit`, which needs no program but that of `ruin_probability`."""
+    # A user's own code may close over a value that is being differentiated.
+    if not isinstance(model, AbstractLevyModel) or not (is_untransformed() or describe(model)):
+        return None
+    if np.ndim(horizon) or probability.size == 0:
+        return None
+    if horizon is not None and method is None and concrete(horizon) == np.inf:
+        horizon = None
+    found = _capitals(functools.partial(_ruin, method), model, probability.reshape(-1), horizon)
+    return Graded(*(part.reshape(probability.shape) for part in found))
+
+
+@verb(by_steps=_capital_by_steps, probability=PROBABILITY, horizon=UP_TO_INFINITY)
 @by_model
 def required_capital(
     model: AbstractLevyModel,
@@ -111,30 +141,23 @@ def required_capital(
         >>> print(f"{jxr.required_capital(model, 0.005):.6f}")
         21.050253
     """
-    if horizon is not None:
-        return _capital_within(model, as_float(probability), as_float(horizon), method)
-    route = route_for("required_capital", model, method)
-    drift = route.exponent.drift
-    w = w_at_zero(model, as_float(0.0))[0]
-    without_capital = jnp.where(drift > 0, 1 - route.exponent.undiscounted().killing * w, 1.0)
+    require_model("required_capital", model)
+    if horizon is None:
+        for_ever = functools.partial(_capitals, functools.partial(_ruin, method), model)
+        return broadcast_map(for_ever, as_float(probability))
+    finite = is_known_finite(horizon)
 
-    def graded(probability: Points) -> Graded:
-        needed = probability < without_capital
-        return solve_for_target(
-            lambda u: ultimate_ruin(route, u),
-            probability,
-            _guess_spread(model, probability) / drift,
-            needed & (drift > 0) & (probability > 0),
-            jnp.where(needed, jnp.inf, 0.0),
-            route.accuracy,
-        )
+    def ruin(given: tuple[AbstractLevyModel, Scalar], u: Array) -> Graded:
+        return RuinBy("required_capital", given[0], method, finite).graded(u, given[1])
 
-    return broadcast_map(graded, as_float(probability))
+    within = functools.partial(_capitals, ruin, model)
+    return broadcast_map(within, as_float(probability), as_float(horizon), batch=1)
 
 
 def _premium_within(
     model: AbstractLevyModel,
     method: Method,
+    finite: bool,
     _: Points,
     u: Scalar,
     probability: Scalar,
@@ -153,7 +176,7 @@ def _premium_within(
 
     def ruin(premium: Points) -> Scaled:
         priced = model._with_premium(jnp.where(premium[0] > least, premium[0], least))
-        return RuinBy("required_premium", priced, method)(
+        return RuinBy("required_premium", priced, method, finite)(
             jnp.where(solvable, u, -1.0)[None], horizon
         )
 
@@ -193,7 +216,7 @@ def required_premium(
     """
     require_model("required_premium", model)
     if horizon is not None:
-        within = functools.partial(_premium_within, model, method)
+        within = functools.partial(_premium_within, model, method, is_known_finite(horizon))
         return broadcast_map(within, *map(as_float, (0.0, u, probability, horizon)), batch=1)
     parts, accuracy = model._parts(), route_for("required_premium", model, method).accuracy
     cost = as_float(0.0) if parts is None or parts.claims is None else parts.claims.mean

@@ -39,7 +39,9 @@ class Search(NamedTuple):
     done: Bool[Array, " targets"]
 
     @classmethod
-    def starting(cls, guess: Points, solvable: Bool[Array, " targets"], otherwise: Points) -> "Search":
+    def starting(
+        cls, guess: Points, solvable: Bool[Array, " targets"], otherwise: Points
+    ) -> "Search":
         usable = jnp.where((guess > 0) & (guess < jnp.inf), guess, 1.0)
         full = jnp.ones_like(guess)
         found = Graded(otherwise, 0 * full, solvable)
@@ -68,7 +70,10 @@ def _advance(old: Search, ruin: Graded, probability: Points, tolerance: Array) -
     closed = (low >= high * (1 - tolerance)) | (high < 1 / largest() ** 0.9)
     endless = low > largest() ** 0.9
 
-    bracketed, moved = (low > 0) & (high < jnp.inf), x * jnp.exp(jnp.clip(step, -old.reach, old.reach))
+    bracketed, moved = (
+        (low > 0) & (high < jnp.inf),
+        x * jnp.exp(jnp.clip(step, -old.reach, old.reach)),
+    )
     trusted = (jnp.abs(step) < old.reach) & (moved > low) & (moved < high)
     following = jnp.where(bracketed & ~trusted, jnp.sqrt(low) * jnp.sqrt(high), moved)
     following = jnp.where(x == 0, high * jnp.exp(-old.reach), following)

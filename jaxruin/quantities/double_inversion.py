@@ -18,11 +18,12 @@ from ..numerics.matrix import product
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_complex, as_float, by_precision, epsilon, near_zero
 from ..numerics.scaled import Scaled
-from ..numerics.slopes import with_slope
+from ..numerics.slopes import derivative, with_slope
 from ..scale.edges import w_at_zero
 from ..scale.jumps import Jumps
 from ..scale.route import Points
 from ..scale.timed import CappedExponent, Climb
+from . import ripples
 
 
 def _mirrored(values: Array) -> Array:
@@ -46,11 +47,15 @@ class _Roots(NamedTuple):
 class _OnLine:
     """Transforms on one line in s, with a row for each time node."""
 
-    def __init__(self, capped: CappedExponent, roots: _Roots, line: Line) -> None:
-        self.line, self.s, self.table = line, line.nodes, capped.tail
+    def __init__(self, capped: CappedExponent, roots: _Roots, line: Line, share: Array) -> None:
+        self.line, self.s, self.table, self.share = line, line.nodes, capped.tail, share
         self.roots = _Roots(*(part[:, None] for part in roots))
-        self.share = capped.share(self.s)
-        self.w = 1 / (self.s * (capped.start + self.share) - self.roots.q)
+        # In real arithmetic, which vectorises, and in units that keep the square in range.
+        unit = 1 / jax.lax.stop_gradient(jnp.abs(roots.q[0]))
+        gap = self.s * (capped.start + self.share) * unit - self.roots.q * unit
+        inverse = 1 / (gap.real**2 + gap.imag**2)
+        self.w = jax.lax.complex(gap.real * (inverse * unit), -gap.imag * (inverse * unit))
+        self.size_of_w = jnp.sqrt(jax.lax.stop_gradient(inverse)) * unit
         self.ruin = (self.share - self.roots.share) * self.w
         # Atoms put kinks in ruin and W, and jumps in W', that are known in closed form.
         exponent, self.kink = capped.exponent, None
@@ -92,7 +97,8 @@ def _pull_of_barrier(
     The result is over exp(-(Phi + rate) level), and comes with its error.
     """
     w_zero, slope_zero = _w_near_zero(capped, roots.q)
-    found = _OnLine(capped, roots, Line(1.04 * jax.lax.stop_gradient(level), -rate, size))
+    line = Line(1.04 * jax.lax.stop_gradient(level), -rate, size)
+    found = _OnLine(capped, roots, line, capped.share(line.nodes))
     ladder = (found.s - found.roots.phi) * found.w - w_zero
     bounded = found.less_kinks(found.bounded_w, -jnp.ones(1))
     if found.kink is not None:
@@ -159,16 +165,17 @@ def invert_twice(
         growth *= clock.tilts
         q = growth + as_complex(clock.nodes) / horizon
         phi, converged = capped.phi(q, climb)
-        if barrier is None:
-            share, slope = capped.share(phi), phi
-        else:
-            share, change = jax.jvp(capped.share, (phi,), (jnp.ones_like(phi),))
-            slope = q / phi + phi * change
+        # One call serves all three sets of nodes, since each call is compiled anew.
+        line, probes = Line(top, -rate, size), ripples.probes(jumps.exponent)
+        shares = capped.share(jnp.concatenate([phi, line.nodes, probes]))
+        share, on_line, probed = jnp.split(shares, [len(phi), len(phi) + size])
+        slope = phi if barrier is None else q / phi + phi * derivative(capped.share)(phi)
         roots = _Roots(*map(_mirrored, (q, phi, share, slope)))
-        rules = as_complex(np.vstack([clock.weights, clock.checks]))
-        weights = _mirrored(rules / horizon / (1.0 if density else q))
+        # The last row gives the density, which sets the size of a ripple.
+        rules = as_complex(np.vstack([clock.weights, clock.checks])) / (1.0 if density else q)
+        weights = _mirrored(jnp.vstack([rules, as_complex(clock.weights)]) / horizon)
 
-        found = _OnLine(capped, roots, Line(top, -rate, size))
+        found = _OnLine(capped, roots, line, on_line)
         values, kink = found.ruin, roots.killing
         w_zero, w_slope = _w_near_zero(capped, roots.q)
         start, rise = 1 - roots.killing * w_zero, roots.killing * (roots.phi * w_zero - w_slope)
@@ -195,8 +202,8 @@ def invert_twice(
         if found.kink is not None:
             mantissa += summed(kink).real[:, None] * found.kinks(x).times(exponent=rate * x).value
 
-        sizes = (jnp.abs(found.share) + jnp.abs(found.roots.share)) * jnp.abs(found.w)
-        noise = jnp.linalg.norm(jnp.abs(weights[0]) @ jax.lax.stop_gradient(sizes) / top)
+        sizes = (jnp.abs(found.share) + jnp.abs(found.roots.share)) * found.size_of_w
+        noise = jnp.linalg.norm(product(jnp.abs(weights[0]), jax.lax.stop_gradient(sizes)) / top)
         noise *= jnp.exp(found.line.damping * x) / PERIODS
         error += noise * epsilon() * (1 + (rate * top + growth * time) / 8)
         error += clock.aliasing * jnp.minimum(noise, 1 / time if density else 1.0)
@@ -206,7 +213,12 @@ def invert_twice(
         series = summed(start).real[:, None] + with_slope(step, slopes[:, None])
         mantissa = jnp.where(close, series, mantissa)
         error = jnp.where(close, 16 * epsilon() * jnp.sum(jnp.abs(weights[0])), error)
-        error += jnp.hypot(*jax.lax.stop_gradient(mantissa[1:]))
+        *checks, rate_of_ruin = jax.lax.stop_gradient(mantissa[1:])
+        error += jnp.hypot(*checks)
+        if clock.tilts and len(probes):
+            exponents = probes * (capped.start + probed)
+            period, size_of = ripples.unresolved(jumps.exponent, exponents, time, clock, line)
+            error += jnp.abs(rate_of_ruin) * size_of * (1.0 if density else period / 2)
         exponent = growth * horizon - jnp.where(close, 0.0, rate * x)
         result = mantissa[0] * jnp.where(converged, 1.0, jnp.nan)
         return Scaled(result, exponent, jax.lax.stop_gradient(error))

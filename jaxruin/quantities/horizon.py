@@ -6,6 +6,7 @@ import jax.numpy as jnp
 from ..models.base import AbstractLevyModel, require_model
 from ..numerics.clock import bromwich, erlang
 from ..numerics.entry import Graded
+from ..numerics.fallbacks import includes_fallback
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision, near_zero
 from ..numerics.scaled import Scaled
@@ -54,9 +55,8 @@ class Timed:
                 f"{owner}: Seal() needs compound Poisson claims, no perturbation and no strategy. "
                 "Use method=None or DoubleInversion()."
             )
-        # On a kink the series converges slowly, and the lattice is asked for a second opinion.
-        kinked = method is None and fits_lattice and law is not None and not law._is_smooth
-        self.lattice = Seal(8192 if refined else 4096) if kinked else None
+        # On a kink or a ripple the series converges slowly, and the lattice gives a second opinion.
+        self.lattice = Seal(16384 if refined else 8192) if method is None and fits_lattice else None
         self.method = method or DoubleInversion()
         self.fineness = 1 + refined
         if refined:
@@ -75,7 +75,11 @@ class Timed:
         if isinstance(method, DoubleInversion):
             size, time_nodes = method._sizes(self.exponent)
             found = invert_twice(jumps, u, horizon, bromwich(time_nodes), size, barrier, density)
-        if lattice is None:
+        law = self.exponent.law
+        if lattice is None or law is None:
+            return found
+        # A smooth law needs the lattice only if it is nearly constant, which few are.
+        if lattice is not method and not includes_fallback(under_jit=not law._is_smooth):
             return found
         _ = jumps.atoms
         few = (self.exponent.intensity * horizon < _MOST_CLAIMS) | (lattice is method)

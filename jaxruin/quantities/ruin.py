@@ -4,13 +4,13 @@ from typing import Any, cast
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import ArrayLike
+from jaxtyping import Array, ArrayLike
 
 from ..models.base import AbstractLevyModel
 from ..models.dispatch import by_model
 from ..models.strategies import AbstractStrategy, Barrier, require_strategy, suits_model
 from ..numerics.batching import broadcast_map
-from ..numerics.entry import Graded, verb
+from ..numerics.entry import Graded, is_known_finite, verb
 from ..numerics.parameters import NUMBER, UP_TO_INFINITY, Scalar
 from ..numerics.precision import as_float, by_precision
 from ..numerics.scaled import Scaled
@@ -38,18 +38,29 @@ class RuinBy:
     """The probability of ruin by any horizon, infinite ones included."""
 
     def __init__(
-        self, owner: str, model: AbstractLevyModel, method: Method, barrier: Scalar | None = None
+        self,
+        owner: str,
+        model: AbstractLevyModel,
+        method: Method,
+        finite: bool,
+        barrier: Scalar | None = None,
     ) -> None:
+        """If all horizons are known to be `finite`, the route for ever is not compiled."""
         self.timed = Timed(owner, model, method, barrier)
-        self.route = route_for_tables(owner, model, for_ever(method))
+        self.route = None if finite else route_for_tables(owner, model, for_ever(method))
 
     def __call__(self, u: Points, horizon: Scalar) -> Scaled:
+        if self.route is None:
+            return self.timed(u, horizon)
         endless = horizon == jnp.inf
         if self.timed.barrier is None:
             ultimate = ultimate_ruin(self.route, jnp.where(endless, u, -1.0))
         else:
             ultimate = _certain(self.route, u)
         return self.timed(u, horizon).where(endless, ultimate)
+
+    def graded(self, u: Array, horizon: Array) -> Graded:
+        return broadcast_map(lambda u, time: self.timed.grade(self(u, time)), u, horizon, batch=1)
 
 
 def _certain(route: Route, u: Points) -> Scaled:
@@ -93,10 +104,8 @@ def ruin_probability(
     """
     owner = "ruin_probability"
     if horizon is not None:
-        ruin = RuinBy(owner, model, method, barrier_of(owner, strategy))
-        return broadcast_map(
-            lambda u, time: ruin.timed.grade(ruin(u, time)), as_float(u), as_float(horizon), batch=1
-        )
+        ruin = RuinBy(owner, model, method, is_known_finite(horizon), barrier_of(owner, strategy))
+        return ruin.graded(as_float(u), as_float(horizon))
     route = route_for(owner, model, method)
     if strategy is None:
         return broadcast_map(lambda u: route.grade(ultimate_ruin(route, u)), as_float(u))
@@ -135,7 +144,7 @@ def log_ruin_probability(
         -20000.223144
     """
     if horizon is not None:
-        ruin = RuinBy("log_ruin_probability", model, method)
+        ruin = RuinBy("log_ruin_probability", model, method, is_known_finite(horizon))
         return broadcast_map(
             lambda u, time: grade_log(ruin(u, time), ruin.timed.accuracy),
             as_float(u),

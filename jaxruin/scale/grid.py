@@ -80,6 +80,28 @@ class _Transform(NamedTuple):
         return difference / (s - rate)
 
 
+class _AtPoints(NamedTuple):
+    """What the kink terms need of the law at each point, found once for all bands."""
+
+    log_survival: Points
+    edge: Points
+    """The next edge of the grid in the point's own band."""
+    length: Points
+    """The integral of the survival function up to that edge, over its value at the point."""
+
+    @classmethod
+    def of(cls, tail: Tail, x: Points, cells: int) -> "_AtPoints":
+        width, points = band_tops(x, tail.scale) / cells, jnp.append(jnp.sort(tail.points), jnp.inf)
+        uniform = jax.lax.stop_gradient((jnp.floor(x / width) + 1) * width)
+        edge = points[jnp.searchsorted(points, x, side="right")]
+        edge = jnp.where(edge < uniform, edge, uniform)
+        rule = panels_between(x, edge)
+        logs = tail.log_survival(jnp.column_stack([x, rule.nodes]))
+        logs = jnp.maximum(logs, 2 * LOG_ZERO)
+        length = jnp.sum(rule.weights * jnp.exp(logs[:, 1:] - logs[:, :1]), axis=1)
+        return cls(logs[:, 0], edge, length)
+
+
 class _Band:
     """The claim measure's tail on the grid that serves the points in (top/2, top]."""
 
@@ -110,7 +132,7 @@ class _Band:
         z = (self.measure.nodes / self.top - _CUT) / _CUT_WIDTH * as_float([[[1]], [[-1]]])
         return jnp.where(z > 6, 0.0, erfc(z) / 2)
 
-    def kink_terms(self, kinks: Kinks, x: Points) -> Scaled:
+    def kink_terms(self, kinks: Kinks, at: _AtPoints) -> Scaled:
         level = self.log_level(0.5)
 
         def relative(logs: Array) -> Array:
@@ -118,11 +140,9 @@ class _Band:
 
         in_panels = jnp.sum(self.measure.weights * relative(self.measure.logs), axis=1)
         beyond = jnp.append(jnp.cumsum(in_panels[::-1])[::-1], 0.0)
-        following = jnp.searchsorted(self.edges, x, side="right")
-        partial = panels_between(x, self.edges[following])
-        within = jnp.sum(partial.weights * relative(self.tail.log_survival(partial.nodes)), axis=1)
-        stop_loss = beyond[following] + self.intensity * within
-        tail = self.intensity * relative(self.tail.log_survival(x))
+        following = jnp.searchsorted(self.edges, at.edge * (1 - 8 * epsilon()))
+        tail = self.intensity * relative(at.log_survival)
+        stop_loss = beyond[following] + tail * at.length
         return Scaled.exact(tail * kinks.tail + stop_loss * kinks.stop_loss, level)
 
 
@@ -179,15 +199,17 @@ class GridRoute(SpectralRoute):
             origin = -2 * intensity * self.law.survival(0.0) * kinks.pair
             kinks = kinks._replace(pair=None)
 
+        at_points = None if kinks is None else _AtPoints.of(self.tail, x, self.cells)
+
         def in_band(top: Scalar, points: Points) -> Scaled:
             band = _Band(self.tail, intensity, top, self.cells)
-            if kinks is None:
+            if kinks is None or at_points is None:
                 return solve(band, points, None)
             # On a grid far coarser than the claims, that term would only add rounding error.
             resolved = intensity * top < self.cells * self.exponent.premium
             used = kinks._replace(stop_loss=kinks.stop_loss + resolved * origin)
             used = jax.tree.map(lambda weight: self._is_sharp(top) * weight, used)
-            return solve(band, points, used).plus(band.kink_terms(used, points))
+            return solve(band, points, used).plus(band.kink_terms(used, at_points))
 
         found = over_bands(in_band, x, self.tail.scale)
         if kinks is None or kinks.pair is None:

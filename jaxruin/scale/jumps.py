@@ -52,9 +52,11 @@ class Jumps:
             _, points, scale, self.landmarks = exponent.tail
             known = law._declares_breakpoints or law._is_smooth
             self.breakpoints = as_float(law.breakpoints) if known else points
-            logs = exponent.tail.log_survival(jnp.append(self.landmarks, 0.0))
+            # Just below, since a landmark may be the smallest atom.
+            below = self.landmarks * 0.999
+            logs = exponent.tail.log_survival(jnp.append(below, 0.0))
             unseen = logs[-1] - logs[:-1] < by_precision(1e-10, 1e-5)
-            self.smallest = jnp.max(self.landmarks, where=unseen, initial=0.0)
+            self.smallest = jnp.max(below, where=unseen, initial=0.0)
         elif exponent.claims is not None:
             scale = exponent.claims.variance / exponent.claims.mean
         else:
@@ -147,12 +149,29 @@ class Jumps:
 
     @functools.cached_property
     def prominent(self) -> Float[Array, " _"]:
-        """Among crowded atoms, those that are heaviest and furthest from their neighbours."""
+        """Among crowded atoms, those that must be told apart."""
+        return self.lone(192 * self.fineness)
+
+    def lone(self, count: int) -> Float[Array, " count"]:
+        """The atoms that are heaviest and furthest from their neighbours."""
         sizes, logs = self.atoms
         frozen, logs = jax.lax.stop_gradient((sizes, logs))
         below = frozen[jnp.maximum(jnp.searchsorted(frozen, frozen) - 1, 0)]
         score = logs + 2 * jnp.log(frozen - below)
-        return sizes[jax.lax.top_k(score, 192 * self.fineness)[1]]
+        return sizes[jax.lax.top_k(score, min(count, len(sizes)))[1]]
+
+    @property
+    def echoes(self) -> Float[Array, " _"]:
+        """Past a lone large claim, functions of the surplus repeat the shape of the small ones."""
+        if len(self.breakpoints) <= _MOST_KINKS:
+            return jnp.zeros(0)
+        law, lone = self.exponent.law, self.lone(32 * self.fineness)
+        assert law is not None
+        hazards = np.append(1e-9, np.linspace(0.3, 2.4, 10 * self.fineness) ** 2)
+        offsets = law._quantile_at_hazard(as_float(hazards) - law.log_survival(as_float(0.0)))
+        pairs = (lone[:, None] + lone)[np.triu_indices(min(len(lone), 10 * self.fineness))]
+        points = jnp.append(lone[:, None] + offsets, pairs)
+        return jax.lax.stop_gradient(points) * (1 - 64 * epsilon())
 
     def _sums(self) -> Float[Array, " _"]:
         """Sums of a few breakpoints, where whatever is built from the jumps has weaker kinks."""

@@ -117,7 +117,8 @@ class Potential(Scales):
         poisson = exponent.law is not None or exponent.claims is None
         smooth = poisson and exponent.diffusivity is not None
         floor = jnp.minimum(self.least, jumps.smallest) if smooth else 0.0
-        edges = jumps.mesh(self.top, self.least, self.features, end=end, floor=floor / 4)
+        more = (self.features, jumps.echoes)
+        edges = jumps.mesh(self.top, self.least, *more, end=end, floor=floor / 4)
         if self.route.fastest is not None:
             low = jnp.minimum(1 / (self.route.fastest + self.phi), self.top / 2)
             steps = jumps.decay_length * as_float(range(4, 48, 4))
