@@ -14,7 +14,8 @@ from . import (
 )
 from .control.bands import optimal_bands, optimality
 from .control.levels import optimal_barrier, optimal_threshold
-from .control.optimize import ConvergenceWarning, Optimum, optimize
+from .control.optimize import Optimum, optimize
+from .control.statuses import ConvergenceWarning
 from .data import ClaimsFileWarning, ClaimsHistory, load, read_claims, save
 from .inference.calibration import calibrate
 from .inference.likelihood import fit_claims

@@ -113,9 +113,9 @@ class Tail(NamedTuple):
     """Those of the points that follow the shape of the law."""
 
     @property
-    def median(self) -> Float[Array, ""]:
-        """Of the positive claims, to within a per cent of probability."""
-        return self.quantiles[np.searchsorted(_hazard_levels(), 0.6)]
+    def quartiles(self) -> Float[Array, " 3"]:
+        """Roughly: the positive claims exceed them with the chances 0.78, 0.5 and 0.11."""
+        return self.quantiles[np.searchsorted(_hazard_levels(), [0.2, 0.6, 2.0])]
 
     @property
     def edges(self) -> Float[Array, " edges"]:

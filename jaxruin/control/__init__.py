@@ -4,7 +4,7 @@ This namespace holds the policies that minimise ruin by reacting to the surplus.
 threshold and bands, and `optimize`, are at the top level.
 """
 
-from .investment import InvestmentPolicy, optimal_investment
-from .reinsurance import ReinsurancePolicy, optimal_reinsurance
+import lazy_loader as _lazy_loader
 
-__all__ = ["InvestmentPolicy", "ReinsurancePolicy", "optimal_investment", "optimal_reinsurance"]
+# The best barrier should not wait for the policies' solvers to load.
+__getattr__, __dir__, __all__ = _lazy_loader.attach_stub(__name__, __file__)

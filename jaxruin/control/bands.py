@@ -24,7 +24,7 @@ from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points, Route
 from .levels import highest_barrier, optimal_barrier
-from .optimize import ConvergenceWarning
+from .statuses import ConvergenceWarning
 
 
 class Optimality(NamedTuple):

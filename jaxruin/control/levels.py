@@ -19,6 +19,7 @@ from ..numerics.minimum import lowest_point
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Scalar
 from ..numerics.precision import as_float, by_precision, float_type
 from ..numerics.table import Table
+from ..quantities.shared import with_tabulated_claims
 from ..quantities.threshold import paying_factor, resistance, working_rate
 from ..scale.jumps import Jumps
 from ..scale.methods import Method, route_for_tables
@@ -54,7 +55,7 @@ def _best_level(
     return Graded(level[None], error[None], (error > max(1e-6, 100 * route.accuracy) * level)[None])
 
 
-@verb(q=NONNEGATIVE, u=NONNEGATIVE)
+@verb(prepare=with_tabulated_claims, q=NONNEGATIVE, u=NONNEGATIVE)
 @by_model
 def optimal_barrier(
     model: AbstractLevyModel, *, q: ArrayLike, u: ArrayLike = 0.0, method: Method = None

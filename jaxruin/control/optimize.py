@@ -15,20 +15,10 @@ from . import statuses
 from .coordinates import Chart, Selection
 from .problem import Problem
 from .search import Run
+from .statuses import ConvergenceWarning
 
 # One instance, so that its compiled update serves every call.
 _LBFGS = optax.lbfgs()
-
-
-class ConvergenceWarning(UserWarning):
-    """An optimisation stopped without reaching an optimum."""
-
-
-class History(NamedTuple):
-    """The objective and the largest constraint violation, at the start and after each step."""
-
-    value: Float[Array, " steps+1"]
-    violation: Float[Array, " steps+1"]
 
 
 class Optimum(NamedTuple):

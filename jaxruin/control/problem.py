@@ -1,5 +1,6 @@
 """An objective and its constraints as one compiled function, and their augmented Lagrangian."""
 
+import contextlib
 from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
@@ -9,8 +10,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from ..numerics.parameters import is_traced, is_valid
+from ..numerics.calls import MOST_DIRECTIONS
+from ..numerics.loops import forward_mode_only
+from ..numerics.parameters import is_valid
 from ..numerics.precision import as_float, float_type
+from ..numerics.programs import compiled_quickly, is_untransformed
 from . import statuses
 from .coordinates import Matrix, Selection, Vector
 
@@ -42,12 +46,22 @@ class Problem:
             values = jnp.where(is_valid(tree), values.at[0].multiply(sign), jnp.nan)
             return values, values
 
-        self._compiled = jax.jit(jax.jacrev(rows, has_aux=True))
+        self._rows = rows
+        self._compiled: Any = None
+
+    def _compile(self, x: Vector) -> Any:
+        if not is_untransformed():
+            raise TypeError(statuses.TRACED)
+        if len(x) <= MOST_DIRECTIONS:
+            # Forward mode compiles in half the time, but a user's function may not allow it.
+            with contextlib.suppress(TypeError, ValueError), forward_mode_only():
+                return compiled_quickly(jax.jacfwd(self._rows, has_aux=True), x)
+        return compiled_quickly(jax.jacrev(self._rows, has_aux=True), x)
 
     def __call__(self, x: Vector) -> tuple[Vector, Matrix]:
-        jacobian, values = self._compiled(x.astype(float_type()))
-        if is_traced((jacobian, values)):
-            raise TypeError(statuses.TRACED)
+        x = x.astype(float_type())
+        self._compiled = self._compiled or self._compile(x)
+        jacobian, values = self._compiled(x)
         return np.array(values, float), np.array(jacobian, float)
 
     def lengths(self, x: Vector) -> Vector:

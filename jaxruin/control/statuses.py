@@ -1,5 +1,10 @@
 """What `optimize` says of how a run ended."""
 
+
+class ConvergenceWarning(UserWarning):
+    """An optimisation stopped without reaching an optimum."""
+
+
 CONVERGED = "Converged: no nearby point is better."
 ON_EDGE = "Converged, with {} at the edge of the allowed range."
 OUT_OF_STEPS = "Not converged after max_steps steps. Raise max_steps or change the optimizer."

@@ -21,7 +21,7 @@ from .programs import Program
 from .slopes import times_any
 
 # Forward mode costs about one value for each parameter, and reverse mode three or more in all.
-_MOST_DIRECTIONS = 8
+MOST_DIRECTIONS = 8
 
 
 class Points(NamedTuple):
@@ -38,6 +38,12 @@ def _is_tracer(array: Any) -> bool:
 def concrete(array: Any) -> Any:
     """The numbers of an array, also under a derivative; None under `jit` or `vmap`."""
     return array.to_concrete_value() if _is_tracer(array) else array
+
+
+def are_numbers(tree: Any) -> bool:
+    """Whether a call with these arguments can be run now, perhaps under a derivative."""
+    known = all(concrete(leaf) is not None for leaf in jax.tree.leaves(tree))
+    return known and not programs.is_staging()
 
 
 def padded_size(size: int) -> int:
@@ -82,7 +88,7 @@ def call(program: Program, arrays: Sequence[Any], points: Points | None = None) 
         return _on_padded(program, arrays, points)
     along = None if points is None or points.index not in moving else points.index
     directions = sum(1 if index == along else arrays[index].size for index in moving)
-    if directions > _MOST_DIRECTIONS or any(arrays[i].dtype != float_type() for i in moving):
+    if directions > MOST_DIRECTIONS or any(arrays[i].dtype != float_type() for i in moving):
         return programs.staged(program, arrays)
     return _differentiable(_Jacobian(program, moving, along), arrays, points)
 

@@ -12,7 +12,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from .accuracy import AccuracyWarning, Graded, warn_of_doubt
-from .calls import Points, call, concrete
+from .calls import Points, are_numbers, call, concrete
 from .parameters import (
     COMPLEX,
     UP_TO_INFINITY,
@@ -25,7 +25,7 @@ from .parameters import (
     to_numbers,
 )
 from .precision import float_type, warn_of_float32
-from .programs import Program, describe, is_staging
+from .programs import Program, describe
 
 __all__ = ["AccuracyWarning", "Graded", "entry", "is_known_finite", "verb"]
 
@@ -77,6 +77,7 @@ def _poison(result: Any, valid: Bool[Array, "..."]) -> Any:
 Joint = Callable[[dict[str, Any]], Iterable[Condition]]
 # For these arguments: the one whose elements share their work, and a cheap value to pad it with.
 Padding = Callable[[dict[str, Any]], tuple[str, float] | None]
+Preparation = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def _is_doubtful(found: tuple[Any, Array]) -> bool:
@@ -93,10 +94,11 @@ class _Entry:
         domains: dict[str, Domain],
         points: Padding = lambda _: None,
         by_steps: Callable[..., Any] | None = None,
+        prepare: Preparation | None = None,
         is_verb: bool = False,
     ) -> None:
         self.function, self.joint, self.domains = function, joint, domains
-        self.points, self.by_steps = points, by_steps
+        self.points, self.by_steps, self.prepare = points, by_steps, prepare
         self.name, self.signature = function.__name__, inspect.signature(function)
         # Other functions may return their data, which must not come back padded.
         self.pads_data = is_verb or "self" in self.signature.parameters
@@ -167,15 +169,14 @@ class _Entry:
             return self.function(**arguments)
         if float_type() == np.float32:
             warn_of_float32()
+        if are_numbers(leaves := jax.tree.leaves(arguments)):
+            if self.prepare is not None and not is_traced(leaves):
+                arguments = self.prepare(arguments)
+            if self.pads_data and any(getattr(leaf, "size", 0) > 16 for leaf in leaves):
+                arguments = padded(arguments)
+        if self.by_steps is not None and (found := self.by_steps(**arguments)) is not None:
+            return found
         leaves, structure = jax.tree.flatten(arguments)
-        are_numbers = all(concrete(leaf) is not None for leaf in leaves) and not is_staging()
-        if self.by_steps is not None and are_numbers:
-            found = self.by_steps(**arguments)
-            if found is not None:
-                return found
-        if self.pads_data and are_numbers and any(getattr(leaf, "size", 0) > 16 for leaf in leaves):
-            arguments = padded(arguments)
-            leaves, structure = jax.tree.flatten(arguments)
         # With its type, since 1 and True are equal.
         constants = tuple(_ARRAY if _is_dynamic(leaf) else (type(leaf), leaf) for leaf in leaves)
         static = (structure, constants, self._finite(arguments))
@@ -211,6 +212,7 @@ def verb(
     *,
     points: Padding = lambda _: None,
     by_steps: Callable[..., Graded | None] | None = None,
+    prepare: Preparation | None = None,
     **domains: Domain,
 ) -> Callable[[Callable[Arguments, Graded]], Callable[Arguments, Any]]:
     """An `entry` whose result is `Graded`: it returns the value and warns of doubtful ones.
@@ -220,12 +222,13 @@ def verb(
     Args:
         joint: What ties several arguments together.
         points: Which argument may be padded, so that calls with few or many points share a program.
-        by_steps: Answers a call on concrete numbers from other verbs' programs, or returns None.
+        by_steps: Answers a call from other programs than the verb's own, or returns None.
+        prepare: Puts concrete arguments in a form that more calls have in common.
         **domains: The ranges of the numeric arguments.
     """
 
     def decorate(function: Callable[Arguments, Graded]) -> Callable[Arguments, Any]:
-        graded = _Entry(function, joint, domains, points, by_steps, is_verb=True)
+        graded = _Entry(function, joint, domains, points, by_steps, prepare, is_verb=True)
 
         @functools.wraps(function)
         def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:

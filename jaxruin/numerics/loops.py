@@ -1,8 +1,7 @@
 """A loop of data-dependent length that every JAX transformation can pass through."""
 
 import contextlib
-import contextvars
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from typing import Any, TypeVar
 
 import equinox as eqx
@@ -14,21 +13,13 @@ from jaxtyping import Array, Bool, Int
 
 State = TypeVar("State")
 
-_reversible = contextvars.ContextVar("reversible", default=True)
+# Unlike a context variable, this is part of the key under which JAX remembers a trace.
+_reversible: Any = jax.make_user_context(default_value=True)
 
 
-@contextlib.contextmanager
-def forward_mode_only() -> Iterator[None]:
+def forward_mode_only() -> contextlib.AbstractContextManager:
     """Promise that what is traced within is differentiated, if at all, in forward mode."""
-    token = _reversible.set(False)
-    try:
-        yield
-    finally:
-        _reversible.reset(token)
-
-
-def is_reversible() -> bool:
-    return _reversible.get()
+    return _reversible(False)
 
 
 @custom_vmap
@@ -89,7 +80,7 @@ def bounded_while(
             (0, state),
         )[1]
 
-    if not is_reversible():
+    if not _reversible.value:
         return as_while(step, state)
     converted = eqx.filter_closure_convert(step, state)
     constants, skeleton = eqx.partition(converted, eqx.is_array)

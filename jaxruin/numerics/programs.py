@@ -128,6 +128,21 @@ def _quick_options() -> dict[str, Any]:
     return {name: value for name, value in options.items() if on_cpu and name not in flags}
 
 
+def compiled_quickly(function: Callable[..., Any], *example: Any) -> Any:
+    """`function`, compiled for arguments like these."""
+    require_capable_device()
+    mappings.make_room(_forget_older_half)
+    with _tracing():
+        lowered = jax.jit(function).lower(*example)
+    try:
+        return lowered.compile(_quick_options())
+    except jax.errors.JaxRuntimeError as error:
+        # Each version of the compiler has its own options.
+        if "option" not in str(error):
+            raise
+        return lowered.compile()
+
+
 def _compiled(program: Program, arrays: Sequence[Any], lean: bool) -> Any:
     def function(arrays: list[Any]) -> tuple[Any, tuple | None]:
         with fallbacks.traced_for_numbers(lean) as left_out, forward_mode_only():
@@ -136,17 +151,7 @@ def _compiled(program: Program, arrays: Sequence[Any], lean: bool) -> Any:
         return result, () if left_out else None
 
     function.__name__ = program.name
-    require_capable_device()
-    mappings.make_room(_forget_older_half)
-    with _tracing():
-        lowered = jax.jit(function).lower(list(arrays))
-    try:
-        return lowered.compile(_quick_options())
-    except jax.errors.JaxRuntimeError as error:
-        # Each version of the compiler has its own options.
-        if "option" not in str(error):
-            raise
-        return lowered.compile()
+    return compiled_quickly(function, list(arrays))
 
 
 def _kept(program: Program, arrays: Sequence[Any], lean: bool) -> Any:

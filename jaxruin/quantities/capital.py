@@ -12,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Bool
 from ..models.base import AbstractLevyModel, require_model
 from ..models.dispatch import by_model
 from ..numerics.batching import broadcast_map
-from ..numerics.calls import concrete
+from ..numerics.calls import are_numbers, concrete
 from ..numerics.entry import Graded, entry, is_known_finite, verb
 from ..numerics.parameters import NUMBER, PROBABILITY, UP_TO_INFINITY, Domain, Scalar
 from ..numerics.precision import as_float, by_precision
@@ -26,6 +26,7 @@ from ..scale.route import Points
 from .capital_search import Search, capital_for
 from .horizon import Timed
 from .ruin import RuinBy, ruin_probability, ultimate_ruin
+from .shared import with_tabulated_claims
 
 BELOW_ONE = Domain("in [0, 1)", lambda x: (x >= 0) & (x < 1))
 _TIMED_TOLERANCE = 1e-9
@@ -114,7 +115,7 @@ def _capital_by_steps(
     # A user's own code may close over a value that is being differentiated.
     if not isinstance(model, AbstractLevyModel) or not (is_untransformed() or describe(model)):
         return None
-    if np.ndim(horizon) or probability.size == 0:
+    if np.ndim(horizon) or probability.size == 0 or not are_numbers((model, probability, horizon)):
         return None
     if horizon is not None and method is None and concrete(horizon) == np.inf:
         horizon = None
@@ -122,7 +123,12 @@ def _capital_by_steps(
     return Graded(*(part.reshape(probability.shape) for part in found))
 
 
-@verb(by_steps=_capital_by_steps, probability=PROBABILITY, horizon=UP_TO_INFINITY)
+@verb(
+    by_steps=_capital_by_steps,
+    prepare=with_tabulated_claims,
+    probability=PROBABILITY,
+    horizon=UP_TO_INFINITY,
+)
 @by_model
 def required_capital(
     model: AbstractLevyModel,

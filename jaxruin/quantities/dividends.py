@@ -20,14 +20,22 @@ from ..numerics.precision import as_float
 from ..scale.methods import Method, route_for_tables
 from ..scale.potential import Potential, one
 from ..scale.route import Points
+from .barrier_tables import by_tables
 from .injections import least_injections, under_injections
 from .ladder import parts_of
 from .payoffs import Payoff
-from .ruin import shared_capitals
+from .shared import shared_capitals, with_tabulated_claims
 from .strategies import worth_under
 
 
-@verb(suits_model, points=shared_capitals, u=NUMBER, q=NONNEGATIVE)
+@verb(
+    suits_model,
+    points=shared_capitals,
+    by_steps=by_tables,
+    prepare=with_tabulated_claims,
+    u=NUMBER,
+    q=NONNEGATIVE,
+)
 @by_model
 def dividend_value(
     model: AbstractLevyModel,

@@ -21,7 +21,7 @@ _PARTS = np.arange(1.0, 65.0)
 
 def _frequencies(exponent: Exponent) -> Array:
     """Claims on a lattice have their median on it, so one of these is the lattice's frequency."""
-    return as_float(2 * np.pi * _PARTS) / jax.lax.stop_gradient(exponent.tail.median)
+    return as_float(2 * np.pi * _PARTS) / jax.lax.stop_gradient(exponent.tail.quartiles[1])
 
 
 def probes(exponent: Exponent) -> Complex[Array, " probes"]:

@@ -1,6 +1,6 @@
 """The probability of ruin."""
 
-from typing import Any, cast
+from typing import cast
 
 import jax
 import jax.numpy as jnp
@@ -19,6 +19,7 @@ from ..scale.methods import Method, route_for, route_for_tables
 from ..scale.route import Points, Route
 from .horizon import Timed, for_ever
 from .payoffs import Ruin
+from .shared import shared_capitals, with_tabulated_claims
 from .strategies import worth_under
 
 
@@ -68,13 +69,13 @@ def _certain(route: Route, u: Points) -> Scaled:
     return Scaled.exact(as_float((route.exponent.model.variance > 0) | (u < 0)))
 
 
-def shared_capitals(given: dict[str, Any]) -> tuple[str, float] | None:
-    """Capitals share the scale functions' work, and one below zero costs nothing."""
-    plain = isinstance(given.get("strategy"), Barrier | None)
-    return ("u", -1.0) if plain and isinstance(given["model"], AbstractLevyModel) else None
-
-
-@verb(suits_model, points=shared_capitals, u=NUMBER, horizon=UP_TO_INFINITY)
+@verb(
+    suits_model,
+    points=shared_capitals,
+    prepare=with_tabulated_claims,
+    u=NUMBER,
+    horizon=UP_TO_INFINITY,
+)
 @by_model
 def ruin_probability(
     model: AbstractLevyModel,
@@ -126,7 +127,7 @@ def log_ultimate_ruin(route: Route, u: Points) -> Scaled:
     return found.times(exponent=-rate * jnp.where(beyond, u - farthest, 0.0))
 
 
-@verb(points=shared_capitals, u=NUMBER, horizon=UP_TO_INFINITY)
+@verb(points=shared_capitals, prepare=with_tabulated_claims, u=NUMBER, horizon=UP_TO_INFINITY)
 @by_model
 def log_ruin_probability(
     model: AbstractLevyModel,

@@ -4,21 +4,16 @@ import dataclasses
 from collections.abc import Callable
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array
 
 from ..control.levels import optimal_barrier
-from ..models.base import AbstractLevyModel
 from ..models.strategies import Barrier
-from ..numerics.entry import entry
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, UP_TO_INFINITY, Scalar, between, to_numbers
-from ..numerics.precision import as_float
 from ..quantities.capital import required_capital
 from ..quantities.dividends import dividend_value
 from ..quantities.ruin import log_ruin_probability
-from ..scale.functions import adjustment_coefficient, phi, scale_w
+from ..scale.functions import adjustment_coefficient
 
 # The options that each objective needs, and those that it may also have.
 _OPTIONS = {
@@ -36,27 +31,6 @@ _DOMAINS = {
 _OWNER = "optimal_retention"
 
 
-@entry(q=POSITIVE)
-def _sampled_barrier(model: AbstractLevyModel, q: Scalar, method: Any) -> Scalar:
-    """The best of ever closer samples of W', at a small part of the cost of `optimal_barrier`.
-
-    The value is stationary in the best level, which so needs no derivative unless it is on a kink.
-    """
-    frozen, q = jax.lax.stop_gradient((model, q))
-    shares = as_float(np.linspace(0, 1, 129))
-
-    def closer(_: int, state: Array) -> Array:
-        levels = state[0] + (state[2] - state[0]) * shares
-        best = jnp.argmin(scale_w(frozen, levels, q=q, derivative=1, method=method))
-        return levels[jnp.clip(best + np.arange(-1, 2), 0, len(shares) - 1)]
-
-    level = jax.lax.fori_loop(0, 4, closer, as_float([0, 0, 1]) / phi(frozen, q))[1]
-    parts = model._parts()
-    kinks = jnp.append(0.0, as_float([] if not parts or not parts.law else parts.law.breakpoints))
-    nearest = kinks[jnp.argmin(jnp.abs(kinks - level))]
-    return level + (nearest - jax.lax.stop_gradient(nearest))
-
-
 @dataclasses.dataclass(frozen=True)
 class Goal:
     """An objective with its options, as a loss to be minimised."""
@@ -68,7 +42,6 @@ class Goal:
     horizon: Any = None
     method: Any = None
     regime: int = 0
-    searching: bool = False
 
     def __post_init__(self) -> None:
         if not callable(self.objective) and self.objective not in tuple(_OPTIONS):
@@ -100,12 +73,11 @@ class Goal:
         return values[self.regime] if model._starts else values
 
     def barrier(self, model: Any) -> Scalar:
-        if self.searching and isinstance(model, AbstractLevyModel):
-            return _sampled_barrier(model, self.q, self.method)
         return self._own(model, optimal_barrier(model, q=self.q, u=self.u, method=self.method))
 
     def loss(self, model: Any) -> Scalar:
-        timed = {"horizon": self.horizon, "method": self.method}
+        endless = self.method is None and self.horizon == np.inf
+        timed = {"horizon": None if endless else self.horizon, "method": self.method}
         match self.objective:
             case "ruin":
                 return self._own(model, log_ruin_probability(model, self.u, **timed))

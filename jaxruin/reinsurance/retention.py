@@ -1,21 +1,24 @@
 """The best retention of a treaty."""
 
+import contextlib
 import dataclasses
+import functools
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, NamedTuple
 
-import equinox as eqx
-import jax
 import jax.numpy as jnp
 import numpy as np
+import scipy.optimize
 from jaxtyping import Array, ArrayLike
 
+from ..claims.base import AbstractClaimLaw
 from ..control import statuses
-from ..control.optimize import ConvergenceWarning, optimize
+from ..control.statuses import ConvergenceWarning
 from ..models.base import AbstractModel
 from ..models.level_dependent import WithInterest, WithInvestment
-from ..numerics.entry import AccuracyWarning
+from ..numerics import fallbacks
+from ..numerics.entry import AccuracyWarning, entry
 from ..numerics.parameters import is_traced, require_type
 from ..numerics.precision import as_float, by_precision
 from .ceding import UnaffordableError, covered_laws, net, require_treaty
@@ -30,6 +33,7 @@ _NO_COVER = "No cover is best: no retention improves on keeping every claim."
 _CERTAIN = "Ruin is certain whatever the retention, since the premium does not exceed the claims."
 _CHEAP = "The most cover is best: the objective still improves at the least retention tried."
 _SPENT = "The most cover is best: the objective still improves as the reinsurer takes all it can."
+_UNSETTLED = "The search did not settle between two retentions; the better one is given."
 _PERFECT = "The objective cannot be bettered here, though other retentions may equal it."
 
 
@@ -62,14 +66,17 @@ def _has_drift(model: Any) -> bool:
     return getattr(model, "returns", None) is not None or bool(model.drift > 0)
 
 
+@entry()
+def _typical_and_largest(self: AbstractClaimLaw) -> Array:
+    hazards = as_float([0.7, by_precision(30.0, 12.0)])
+    return self._quantile_at_hazard(hazards - self.log_survival(0.0))
+
+
 def _whole_range(model: Any, treaty: AbstractTreaty) -> tuple[float, float]:
     """From next to nothing to the retention at which next to nothing is ceded."""
     if isinstance(treaty, QuotaShare):
         return _FLOOR, 1.0
-    hazards = as_float([0.7, by_precision(30.0, 12.0)])
-    sizes = [
-        law._quantile_at_hazard(hazards - law.log_survival(0.0)) for law in covered_laws(model)
-    ]
+    sizes = [_typical_and_largest(law) for law in covered_laws(model)]
     typical, largest = np.max(sizes or [[1.0, 1.0]], axis=0).tolist()
     return _FLOOR * typical, min(largest, by_precision(1e15, 1e6) * typical)
 
@@ -93,10 +100,23 @@ def _candidates(least: float, most: float, given: float) -> np.ndarray:
     return np.unique(np.clip(points, least, most))
 
 
-def _unfolded(model: Any, variable: Array) -> Any:
-    """The same model, made to look variable: XLA takes minutes to fold a long list of losses."""
-    zero = 0 * jax.lax.stop_gradient(variable)
-    return jax.tree.map(lambda leaf: leaf + zero if eqx.is_inexact_array(leaf) else leaf, model)
+def _refined(
+    loss: Callable[[float], float], around: Sequence[float], tolerance: float
+) -> tuple[float, float, bool]:
+    """The best retention between the outer two of three, its loss, and whether that converged.
+
+    Brent's method needs no gradient, and so no program but the one that scanned the candidates.
+    """
+    if loss(around[1]) >= min(loss(around[0]), loss(around[2])):
+        return around[1], loss(around[1]), True
+    # In units of the middle, since the method's least step is absolute.
+    with np.errstate(all="ignore"):
+        found: Any = scipy.optimize.minimize_scalar(
+            lambda share: loss(share * around[1]),
+            bracket=tuple(point / around[1] for point in around),
+            options={"xtol": tolerance},
+        )
+    return float(found.x * around[1]), float(found.fun), bool(found.success)
 
 
 def optimal_retention(
@@ -114,7 +134,7 @@ def optimal_retention(
     """The retention at which `treaty` serves an objective best, at the treaty's own loading.
 
     It finds the retentions that leave a premium and, where the objective needs one, a positive
-    drift. It tries some sixteen of them, refines the best with `optimize`, and compares that with
+    drift. It tries some sixteen of them, refines the best by Brent's method, and compares that with
     no cover at all. Like `optimize` it cannot be traced.
 
     Args:
@@ -174,26 +194,26 @@ def optimal_retention(
     # On the very edge the net premium or the drift is zero.
     least = floor if least == floor else min(least * (1 + by_precision(1e-4, 1e-2)), most)
     points = _candidates(least, most, float(treaty.retention))
-    search = dataclasses.replace(goal, searching=True)
+
+    @functools.cache
+    def loss_at(retention: float) -> float:
+        found = goal.loss_or_nan(net(model, at(retention)))
+        return np.inf if np.isnan(found) else found
+
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", AccuracyWarning)
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        losses = np.array([search.loss_or_nan(net(model, at(point))) for point in points])
-        losses = np.where(np.isnan(losses), np.inf, losses)
+        with fallbacks.skipped() if horizon is not None else contextlib.nullcontext():
+            losses = np.array([loss_at(point) for point in points])
         # Of equally good retentions the largest costs least.
         best = len(points) - 1 - int(np.argmin(losses[::-1]))
         retention, loss, converged, status = points[best], losses[best], True, statuses.CONVERGED
         if loss == -np.inf or (loss == 0 and objective == "capital"):
             status = _PERFECT
         elif 0 < best < len(points) - 1:
-            found = optimize(
-                lambda retention: search.loss(net(_unfolded(model, retention), at(retention))),
-                as_float(retention),
-                domains=(points[best - 1], points[best + 1]),
-                tolerance=by_precision(1e-6, 1e-3),
-            )
-            retention, loss = float(found.solution), float(found.value)
-            converged, status = found.converged, found.status
+            # An objective is flat at its best, which leaves the retention half its digits.
+            tolerance = by_precision(2e-7 if horizon is None else 1e-5, 1e-3)
+            retention, loss, converged = _refined(loss_at, points[best - 1 : best + 2], tolerance)
+            status = statuses.CONVERGED if converged else _UNSETTLED
 
     margin = by_precision(1e-7, 1e-4) * abs(loss) if np.isfinite(loss) else 0.0
     if loss == np.inf or gross <= loss + margin:

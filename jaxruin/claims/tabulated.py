@@ -1,0 +1,130 @@
+"""Any law with few breakpoints in one fixed form, so that all of them share the solvers' programs.
+
+Between breakpoints, log(1 - log P(X > x)) is held as polynomials in a variable that is logarithmic
+towards both ends and compressed once more beyond that. Powers at an end and every usual tail are
+smooth in it. The table is used only if it reproduces the law to rounding.
+"""
+
+from typing import ClassVar
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, ArrayLike, Bool, Float
+
+from ..numerics import series
+from ..numerics.entry import entry
+from ..numerics.parameters import Scalar, derived
+from ..numerics.precision import as_float, float_type
+from .base import AbstractClaimLaw, Landmarks, log_survival_formula
+
+_PANELS, _ORDER, _MOST_BREAKPOINTS = 256, 12, 4
+# The variable's logarithms stay within those of floats.
+_REACH = 690.0
+# Survival below exp(-exp(69)) counts as none, and what is below exp(-exp(45)) need not be right.
+_NONE, _IGNORED = 69.0, 45.0
+_TOLERANCE = 2e-14
+
+
+class Tabulated(AbstractClaimLaw):
+    """A law as a table, with the numbers that solvers ask of it. It has no parameters to move."""
+
+    ends: Float[Array, " breakpoints"]
+    axes: Float[Array, "pieces 5"]
+    """For each piece: its left and right ends, the centre and width of its variable, and a unit."""
+    fitted: Float[Array, "rows order"]
+    marks: Landmarks
+    mean: Scalar
+    second_moment: Scalar
+    tail_rate: Scalar
+    at_zero: Float[Array, " 2"]
+    """The chance of a positive claim, and the density at zero."""
+
+    _formulas_hold_at_zero: ClassVar[bool] = True
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        piece = sum((x >= end).astype(jnp.int32) for end in self.ends) if len(self.ends) else 0
+        left, right, centre, width, unit = (column[piece] for column in self.axes.T)
+        odds = (x - left) / jnp.where(right < jnp.inf, right - x, unit)
+        score = (jnp.log(jnp.clip(odds, np.exp(-_REACH), np.exp(_REACH))) - centre) / width
+        place = (jnp.arcsinh(score) / _half_range(width) + 1) * (_PANELS / 2)
+        panel = jnp.clip(jnp.floor(jax.lax.stop_gradient(place)), 0, _PANELS - 1)
+        rows = self.fitted[piece * _PANELS + panel.astype(jnp.int32)]
+        value = series.evaluate(rows, 2 * (place - panel) - 1)
+        return jnp.where(value > _NONE - 1, -jnp.inf, -jnp.expm1(jnp.maximum(value, 0.0)))
+
+    def moment(self, order: ArrayLike) -> Scalar:
+        if isinstance(order, int) and order in (1, 2):
+            return self.mean if order == 1 else self.second_moment
+        return super().moment(order)
+
+    @derived
+    def breakpoints(self) -> Float[Array, " _"]:
+        return self.ends
+
+    @property
+    def _mass_above_zero(self) -> Scalar:
+        return self.at_zero[0]
+
+    @property
+    def _density_at_zero(self) -> Scalar:
+        return self.at_zero[1]
+
+    def _landmarks(self) -> Landmarks:
+        return self.marks
+
+
+def _half_range(width: Array) -> Array:
+    return jnp.log(4 * _REACH / width)
+
+
+def _axes(ends: Array, quartiles: Array, unit: Scalar) -> Float[Array, "pieces 5"]:
+    left, right = jnp.append(0.0, ends)[:, None], jnp.append(ends, jnp.inf)[:, None]
+    # A piece that holds the body of the law is centred on it, and scaled to it if that is narrow.
+    logs = jnp.log((quartiles - left) / jnp.where(right < jnp.inf, right - quartiles, unit))
+    inside = (quartiles > left) & (quartiles < right)
+    centre = jnp.where(inside[:, 1], logs[:, 1], 0.0)
+    width = jnp.where(inside.all(axis=1), jnp.clip(logs[:, 2] - logs[:, 0], 1e-6, 1.0), 1.0)
+    return jnp.column_stack([left, right, centre, width, unit + 0 * width])
+
+
+@entry()
+def _table_of(law: AbstractClaimLaw) -> tuple[Tabulated, Bool[Array, ""]] | None:
+    """The table, and whether it is exact to rounding."""
+    ends = jnp.sort(as_float(law.breakpoints))
+    if len(ends) > _MOST_BREAKPOINTS:
+        return None
+    marks, tail = law._landmarks(), law._tail()
+    axes = _axes(ends, tail.quartiles, marks.scale)
+    left, right, centre, width, unit = axes.T[..., None, None]
+    places = (np.arange(_PANELS)[:, None] + (series.basis(_ORDER).nodes + 1) / 2) * 2 / _PANELS - 1
+    logs = centre + width * jnp.sinh(as_float(places) * _half_range(width))
+    odds = jnp.exp(jnp.clip(logs, -_REACH - 2, _REACH + 2))
+    x = left + jnp.where(right < jnp.inf, (right - left) / (1 + 1 / odds), unit * odds)
+    # Rounding must not carry a point over the jump at an end.
+    x = jnp.minimum(x, right * (1 - 2.0**-52))
+    values = jnp.minimum(jnp.log1p(-law.log_survival(x)), _NONE)
+
+    # Near an end, where x cannot resolve the variable, a panel is as harmless as it is short.
+    length = jnp.nan_to_num((x[..., -1] - x[..., 0]) / x[..., -1])
+    error = series.last_terms(values) * jnp.minimum(16 * length, 1.0)
+    least, most = jnp.min(values, axis=-1), jnp.max(values, axis=-1)
+    # Rounding the variable moves the value by a share of its slope.
+    slope = (most - least) * _PANELS / 16
+    outside = (jnp.abs(logs).max(axis=-1) > _REACH - 50) | (x[..., 0] < 1e-200 * unit[..., 0])
+    exact = (error < _TOLERANCE * (1 + most + slope)) | (least > _IGNORED) | outside
+    first = values[..., :1]
+    fitted = series.interpolate(values - first).at[..., :1].add(first).reshape(-1, _ORDER)
+    at_zero = jnp.stack([law._mass_above_zero, law._density_at_zero])
+    moments = (as_float(law.mean), law.moment(2), as_float(law.tail_rate))
+    return Tabulated(ends, axes, fitted, marks, *moments, at_zero), jnp.all(exact)
+
+
+def tabulated(law: AbstractClaimLaw) -> AbstractClaimLaw:
+    """A concrete law as a table; or itself, if a table would be slower or less exact."""
+    many = any(getattr(leaf, "size", 1) > 16 for leaf in jax.tree.leaves(law))
+    if many or law._has_closed_transform or not law._declares_breakpoints:
+        return law
+    found = _table_of(law) if float_type() == np.float64 else None
+    return law if found is None or not found[1] else found[0]
