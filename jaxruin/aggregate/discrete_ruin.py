@@ -7,6 +7,7 @@ from jaxtyping import Array, Float
 from ..claims.tail import Tail
 from ..models.dispatch import implements
 from ..numerics.batching import broadcast_map
+from ..numerics.elimination import solve
 from ..numerics.entry import Graded
 from ..numerics.loops import bounded_while
 from ..numerics.matrix import product
@@ -31,7 +32,7 @@ def _for_ever(rows: Rows, singular: Array) -> Float[Array, " nodes"]:
     system = jnp.eye(len(rows)) - jnp.where(singular, 0.0, rows[:, 1:])
     # Far out a period barely moves the surplus, which leaves those rows tiny.
     size = jax.lax.stop_gradient(jnp.max(jnp.abs(system), axis=1))
-    return jnp.linalg.solve(system / size[:, None], rows[:, 0] / size)
+    return solve(system / size[:, None], rows[:, 0] / size)
 
 
 def _within(rows: Rows, periods: Scalar) -> Float[Array, " nodes"]:

@@ -3,6 +3,7 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.custom_batching import sequential_vmap
 from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, Float
 
@@ -10,6 +11,11 @@ from ..numerics.matrix import product
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float, by_precision, epsilon
 from .compound import _Count
+
+
+@sequential_vmap  # A batched LAPACK call can hang: see numerics.elimination.
+def _substitute(matrix: Array, right: Array) -> Array:
+    return solve_triangular(matrix, right, lower=True, unit_diagonal=True)
 
 
 def panjer(count: _Count, tail: Float[Array, " cells"], first: Scalar) -> Float[Array, " cells"]:
@@ -45,7 +51,7 @@ def panjer(count: _Count, tail: Float[Array, " cells"], first: Scalar) -> Float[
             return sums + product(matrices[back], earlier)
 
         sums = combined(jax.lax.fori_loop(1, blocks, add, jnp.zeros(2 * block))[:, None])
-        new = solve_triangular(-combined(matrices[0]), sums, lower=True, unit_diagonal=True)
+        new = _substitute(-combined(matrices[0]), sums)
         latest = jnp.append(latest[block:], new)
         size = jnp.frexp(jnp.max(jnp.abs(latest)))[1]
         return done + block, latest * jnp.ldexp(as_float(1.0), -size), power + size

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
+from ..numerics.elimination import solve
 from ..numerics.matrix import exponential_form, product, spectral_abscissa
 from ..numerics.parameters import (
     FINITE,
@@ -75,8 +76,7 @@ class _MatrixLaw(AbstractClaimLaw):
     def _resolvent(self, column: Array, s: Array) -> Array:
         initial, generator, _ = self._matrix_form()
         shifted = s[..., None, None] * jnp.eye(len(initial)) - generator
-        columns = jnp.broadcast_to(column[:, None], (*shifted.shape[:-1], 1))
-        return jnp.sum(initial * jnp.linalg.solve(shifted, columns.astype(s.dtype))[..., 0], -1)
+        return jnp.sum(initial * solve(shifted, column), -1)
 
     def _column(self, integrations: int) -> Array:
         """The column for the density (-1), the survival function (0) or its repeated integrals."""
@@ -84,7 +84,7 @@ class _MatrixLaw(AbstractClaimLaw):
         if integrations < 0:
             return -product(generator, column)
         for _ in range(integrations):
-            column = jnp.linalg.solve(-generator, column)
+            column = solve(-generator, column)
         return column
 
     @log_survival_formula
@@ -222,7 +222,7 @@ class PhaseType(_MatrixLaw):
     def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
         tilt_condition(theta, self.tail_rate).enforce("tilted")
         shifted = self.generator - theta * jnp.eye(len(self.initial))
-        weight = jnp.linalg.solve(-shifted, self._column(-1))
+        weight = solve(-shifted, self._column(-1))
         initial = self.initial * weight
         return PhaseType(initial / jnp.sum(initial), shifted * weight / weight[:, None])
 
@@ -254,7 +254,7 @@ class MatrixExponential(_MatrixLaw):
         yield Condition("the density", lowest, lowest > -_SUM_TOLERANCE * decay, "non-negative")
 
     def _matrix_form(self) -> MatrixForm:
-        closing = jnp.linalg.solve(-self.generator, self.exit)
+        closing = solve(-self.generator, self.exit)
         return MatrixForm(self.initial, self.generator, closing / product(self.initial, closing))
 
     def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
@@ -276,4 +276,4 @@ def _diagnose(initial: Array, generator: Array, exit: Array) -> tuple[Scalar, Sc
     decay = -spectral_abscissa(generator)
     x = jnp.linspace(0.0, 4.0, 256) ** 2 / jnp.where(decay > 0, decay, 1.0)
     density = exponential_form(initial, generator, exit, x).value
-    return decay, product(initial, jnp.linalg.solve(-generator, exit)), jnp.min(density)
+    return decay, product(initial, solve(-generator, exit)), jnp.min(density)

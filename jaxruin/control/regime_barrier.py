@@ -7,6 +7,7 @@ from jaxtyping import Array
 from ..models.dispatch import implements
 from ..models.markov import MarkovModulated
 from ..numerics.batching import broadcast_map
+from ..numerics.elimination import solve
 from ..numerics.entry import Graded
 from ..numerics.minimum import lowest_point
 from ..numerics.parameters import Scalar
@@ -27,7 +28,7 @@ from .levels import optimal_barrier
 def _levels(scales: MatrixScales, u: Scalar) -> Edges:
     """Edges up to twice A^-1 1, the worth of dividends that ruin never stops."""
     exponent = scales.exponent
-    worth = jnp.max(jnp.abs(jnp.linalg.solve(scales.passage.right, exponent.ones)))
+    worth = jnp.max(jnp.abs(solve(scales.passage.right, exponent.ones)))
     top = jax.lax.stop_gradient(jnp.fmin(2 * worth, scales.finite(as_float(jnp.inf))))
     low = jnp.minimum(exponent.length, top) / 32.37
     # The value jumps at a claim size that has an atom, and its bend does at the capital.

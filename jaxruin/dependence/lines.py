@@ -15,6 +15,7 @@ from ..claims.base import AbstractClaimLaw, require_law
 from ..claims.mixtures import Mixture
 from ..mc.tangents import frozen
 from ..models.levy_risk import CramerLundberg
+from ..numerics.elimination import solve
 from ..numerics.entry import Graded, entry, verb
 from ..numerics.parameters import (
     NONNEGATIVE,
@@ -189,7 +190,7 @@ def _best_rates(model: CommonShocks, weights: Lines) -> Lines:
             return (jax.grad(lambda x: worth(r * x, slack))(x),) * 2
 
         curvature, gradient = jax.jacfwd(slope, has_aux=True)(jnp.ones_like(r))
-        step = jnp.nan_to_num(-jnp.linalg.solve(curvature, gradient))
+        step = jnp.nan_to_num(-solve(curvature, gradient))
         return best_of(r * (1 + jnp.append(lengths, 0.0)[:, None] * step), slack), None
 
     direction = fixed.intensities.sum() / fixed.premiums
@@ -210,7 +211,7 @@ def _best_rates(model: CommonShocks, weights: Lines) -> Lines:
     multiplier = jnp.sum(rates * pressed) / jnp.sum(rates * jax.grad(fixed._cumulant)(rates))
 
     def solve_tangent(linear: Callable[[Array], Array], right: Array) -> Array:
-        return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
+        return solve(jax.jacfwd(linear)(right), right)
 
     ones = jnp.ones(len(rates) + 1)
     return rates * jax.lax.custom_root(conditions, ones, lambda _, x: x, solve_tangent)[:-1]

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import optax
+from jax.custom_batching import sequential_vmap
 from jaxtyping import Array, Bool, Float, Int
 
 from ..numerics.matrix import product
@@ -54,7 +55,8 @@ def _initial(params: Any) -> NewtonState:
 
 def _step(best: Best, radius: Scalar) -> tuple[Array, Scalar, Scalar, Scalar]:
     """The least damped step that fits and its promise; the undamped step's length and promise."""
-    curvatures, axes = jnp.linalg.eigh(best.hessian)
+    # A batched LAPACK call can hang: see numerics.elimination.
+    curvatures, axes = sequential_vmap(lambda matrix: jnp.linalg.eigh(matrix))(best.hessian)
     # Taking their size makes a saddle repel.
     curvatures = jnp.abs(curvatures) + by_precision(1e-15, 1e-7) * (1 + jnp.abs(curvatures).max())
     slopes = product(best.gradient, axes)

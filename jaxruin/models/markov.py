@@ -8,7 +8,6 @@ import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.linalg import solve_triangular
 from jaxtyping import Array, ArrayLike, Float, Inexact
 
 from ..claims.base import AbstractClaimLaw, require_law
@@ -76,7 +75,11 @@ def stationary_law(generator: Float[Array, "n n"]) -> Float[Array, " n"]:
 
     visits = jnp.triu(jax.lax.scan(remove, generator, states[1:], reverse=True)[0], 1)
     first = (states == 0).astype(generator.dtype)
-    weights = solve_triangular(-visits.T, first, lower=True, unit_diagonal=True)
+
+    def restore(state: Array, weights: Array) -> Array:
+        return weights.at[state].set(jnp.sum(weights * visits[:, state]))
+
+    weights = jax.lax.fori_loop(1, len(first), restore, first)
     return weights / jnp.sum(weights)
 
 

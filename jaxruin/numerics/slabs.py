@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from .elimination import inverse_of, solve
 from .loops import bounded_while
 from .matrix import product
 from .precision import as_float, by_precision, epsilon
@@ -28,7 +29,7 @@ class Face(NamedTuple):
 
     def trapped(self, other: "Face") -> Float[Array, "*slabs own own"]:
         """The sum over all reflections between this face and another that lies against it."""
-        return jnp.linalg.inv(jnp.eye(self.through.shape[-1]) - product(self.back, other.back))
+        return inverse_of(jnp.eye(self.through.shape[-1]) - product(self.back, other.back))
 
     def doubled(self, other: "Face") -> "Face":
         onward = product(self.through, self.trapped(other))
@@ -66,7 +67,7 @@ def _thin(generator: Array, speeds: Array, rising: int, thickness: Array) -> Sla
     system = (moving[:, None, None, None] * transport).reshape(size * order, -1)
     system -= jnp.kron(mixing[:, None] * generator, mass)
     inflow = as_float((mirror * (-1.0) ** k)[:, :, None] * np.eye(size)[:, None]) * moving
-    inside = jnp.linalg.solve(system, inflow.reshape(-1, size)).reshape(size, order, size)
+    inside = solve(system, inflow.reshape(-1, size)).reshape(size, order, size)
     out, zero = jnp.sum(inside * as_float(mirror[:, :, None]), axis=1), as_float(0.0)
     top = Face(out[:rising, :rising], zero, out[:rising, rising:])
     return Slab(top, Face(out[rising:, rising:], zero, out[rising:, :rising]), zero + 1)

@@ -5,6 +5,7 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from ..claims.base import MatrixForm
+from ..numerics.elimination import solve
 from ..numerics.matrix import exponential_form, product
 from ..numerics.parameters import Scalar
 from ..numerics.precision import as_float
@@ -39,7 +40,7 @@ class ExactRoute(Route):
         initial, generator, _ = self.form
         if len(initial) <= 1:
             return initial / (rate - jnp.diagonal(generator))
-        return jnp.linalg.solve((rate * jnp.eye(len(initial)) - generator).T, initial)
+        return solve((rate * jnp.eye(len(initial)) - generator).T, initial)
 
     def _growing(self, x: Points, q: Scalar, theta: Scalar | None) -> Scaled:
         """W, or Z - 1 if `theta` is given, from sigma^2/2 W' + c W = 1 + q int W + tail * W.

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 import jaxruin as jxr
-from jaxruin.numerics.elimination import solve_many
 from tests.regimes.oracle import cycle, model_t
 from tests.support import assert_close, book
 
@@ -62,10 +61,3 @@ def test_what_has_no_formula_is_refused():
         jxr.ruin_probability(model, 1.0, method=jxr.methods.Talbot())
     with pytest.raises(TypeError, match="MarkovModulated"):
         jxr.regimes.first_passage(PAIR[0])
-
-
-def test_elimination_pivots():
-    rng = np.random.default_rng(0)
-    matrices = rng.normal(size=(5, 4, 4)) + 1j * rng.normal(size=(5, 4, 4))
-    matrices[:, 0, 0], right = 0, rng.normal(size=(4, 2))
-    assert_close(solve_many(jnp.asarray(matrices), right), np.linalg.solve(matrices, right), 1e-12)

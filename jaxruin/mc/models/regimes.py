@@ -9,6 +9,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float, Int
 
 from ...claims.base import AbstractClaimLaw
 from ...models.markov import MarkovModulated
+from ...numerics.elimination import solve
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float
@@ -71,7 +72,7 @@ class Regimes(AbstractAdditive):
         own = jnp.eye(len(sums))
         flows = product(self.table.T * (1 + gains), own[jnp.asarray(self.targets)]) * (1 - own)
         matrix = flows + jnp.diag(sums - flows.sum(axis=1))
-        excess = jnp.linalg.solve(matrix.at[0].set(0.0).at[0, 0].set(1.0), -sums.at[0].set(0.0))
+        excess = solve(matrix.at[0].set(0.0).at[0, 0].set(1.0), -sums.at[0].set(0.0))
         return 1 + excess, sums[0] + jnp.sum(matrix[0] * excess)
 
     def outlook(self) -> Outlook:

@@ -15,6 +15,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ...models.level_dependent import Flow
+from ...numerics.elimination import solve
 from ...numerics.entry import Graded
 from ...numerics.jaxprs import switches_of
 from ...numerics.matrix import product
@@ -41,12 +42,12 @@ def solve_panel(
     sizes = jax.lax.stop_gradient(jnp.max(jnp.abs(matrix), axis=1, keepdims=True))
     first = (jnp.arange(len(income)) == 0)[:, None] & continuous
     matrix = jnp.where(first, panel.at_left, matrix / sizes)
-    series = jnp.linalg.solve(matrix, jnp.where(first, panel.slopes, claims.past / sizes))
+    series = solve(matrix, jnp.where(first, panel.slopes, claims.past / sizes))
     # Where income and claims all but cancel, their rounding is what is left.
     matrix, values, income, diffusivity = jax.lax.stop_gradient(
         (matrix, product(panel.powers, series), income, diffusivity)
     )
-    moved = jnp.linalg.solve(matrix, jnp.where(first, 0.0, income[:, None] * values / sizes))
+    moved = solve(matrix, jnp.where(first, 0.0, income[:, None] * values / sizes))
     noise = jnp.max(jnp.nan_to_num(jnp.abs(product(panel.powers, moved) / values)))
     memory = jnp.max(jnp.where(diffusivity > 0, diffusivity / jnp.abs(income), 0.0))
     return Fit(series.T, 2 * epsilon() * noise, memory, as_float(0.0))

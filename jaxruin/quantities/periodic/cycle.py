@@ -62,7 +62,7 @@ def _scheme(order: int) -> tuple[np.ndarray, ...]:
 def _few_at_a_time(matrices: Array) -> Array:
     """Inverses, in batches so small that the CPU's solver does not wait for other threads.
 
-    `solve_many` avoids that wait too, but at this size of matrix it is many times slower.
+    `elimination.inverse_of` avoids that wait too, but is slower at this size of matrix.
     """
 
     def on_cpu(matrices: Array) -> Array:

@@ -19,6 +19,7 @@ from jaxtyping import Array, Complex, Float
 from ...claims.base import AbstractClaimLaw
 from ...models.periodic import Periodic, law_at, over_laws
 from ...numerics.batching import in_batches
+from ...numerics.elimination import solve
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import by_precision
@@ -168,7 +169,7 @@ def ruin_without_capital(
     share, level = income / jnp.sum(income), jnp.sum(book.cycle.weights * cost) / jnp.sum(income)
     row_sums = jnp.sum(matrix, axis=1)
     system = jnp.eye(size) - matrix + jnp.outer(row_sums, share)
-    found = jnp.linalg.solve(system, constant.ravel() + level * row_sums)
+    found = solve(system, constant.ravel() + level * row_sums)
     return (found + (level - jnp.sum(share * found))).reshape(premium.shape)
 
 

@@ -7,6 +7,7 @@ from jaxtyping import Array
 from ...models.dispatch import implements
 from ...models.markov import MarkovModulated
 from ...numerics.batching import broadcast_map
+from ...numerics.elimination import inverse_of
 from ...numerics.entry import Graded
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
@@ -37,7 +38,7 @@ def _from_zero(scales: MatrixScales) -> tuple[Columns, Scalar, Array]:
     spread = passage.at_root(passage.shares / passage.nodes[:, None, None], first)
     endless = ~scales.fades | (exponent.drift == -jnp.inf) | ((scales.q == 0) & (wild > 0))
     killing = jnp.where(endless, exponent.identity, exponent.constant + passage.share)
-    inverse = jnp.linalg.inv(killing)
+    inverse = inverse_of(killing)
     # A small drift, or a slow root, leaves that matrix nearly singular.
     sizes = (
         jnp.abs(exponent.constant) + jnp.abs(passage.share) + jnp.abs(jnp.diag(exponent.premium))

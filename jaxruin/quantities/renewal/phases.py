@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 
 from ...claims.base import AbstractClaimLaw, MatrixForm
 from ...models.renewal import SparreAndersen
+from ...numerics.elimination import inverse_of, solve
 from ...numerics.matrix import exponential_form, product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision, epsilon
@@ -45,7 +46,7 @@ def _closed_averages(form: MatrixForm) -> Averages:
 
     def averages(row: Row, matrix: Matrix) -> tuple[Row, Row, Row]:
         joint = jnp.kron(generator, jnp.eye(len(row))) + jnp.kron(jnp.eye(len(initial)), matrix)
-        time = jnp.linalg.solve(-joint.T, jnp.kron(initial, row)).reshape(len(initial), -1)
+        time = solve(-joint.T, jnp.kron(initial, row)).reshape(len(initial), -1)
         return product(-product(generator, closing), time), product(closing, time), 0 * row
 
     return averages
@@ -90,7 +91,7 @@ def least_solution(equation: Callable[[Row], tuple[Row, Row]], start: Row) -> tu
     def step(state: tuple) -> tuple:
         count, x, previous, _, _ = state
         slopes, (value, error) = jax.jacfwd(with_values, has_aux=True)(x)
-        inverse = jnp.linalg.inv(identity - slopes)
+        inverse = inverse_of(identity - slopes)
         change = product(inverse, value - x)
         size = jnp.sum(jnp.abs(change)) / jnp.sum(jnp.abs(value))
         stalled = (previous < by_precision(1e-6, 1e-2)) & ~(size < previous)
@@ -103,7 +104,7 @@ def least_solution(equation: Callable[[Row], tuple[Row, Row]], start: Row) -> tu
     _, root, _, error, _ = jax.lax.while_loop(lambda s: (s[0] < 64) & ~s[4], step, state)
 
     def solve_tangent(linear: Callable[[Row], Row], right: Row) -> Row:
-        return jnp.linalg.solve(jax.jacfwd(linear)(right), right)
+        return solve(jax.jacfwd(linear)(right), right)
 
     root = jax.lax.custom_root(lambda x: equation(x)[0] - x, root, lambda _, x: x, solve_tangent)
     return root, error
@@ -155,5 +156,5 @@ class PhaseRoute(RenewalRoute):
     def deficit_moment(self, u: Points, n: int) -> Scaled:
         _, generator, column = self.form
         for _ in range(n):
-            column = jnp.linalg.solve(-generator, column)
+            column = solve(-generator, column)
         return self._given_ruin(u, Scaled.exact(column[None] * float(math.factorial(n))))

@@ -10,6 +10,7 @@ from ...claims.base import AbstractClaimLaw, MatrixForm
 from ...claims.phase_type import MatrixExponential
 from ...levy.subordinators import CompoundPoisson
 from ...models.renewal import SparreAndersen
+from ...numerics.elimination import solve
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.scaled import Scaled
@@ -36,7 +37,7 @@ class StageRoute:
     def __init__(self, model: SparreAndersen, chain: MatrixForm, q: Scalar, refine: bool) -> None:
         initial, generator, ones = chain
         claiming = jnp.outer(-product(generator, ones), initial)
-        time = jnp.linalg.solve(-generator.T, initial)
+        time = solve(-generator.T, initial)
         steady = time / jnp.sum(time)
         parts = [(claiming, CompoundPoisson(1.0, model.claims))]
         exponent = MatrixExponent(generator + claiming, steady, model.premium_rate * ones, parts)

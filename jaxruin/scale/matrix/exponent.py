@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 from ...claims.builders import Limited
 from ...levy.subordinators import CompoundPoisson
 from ...models.markov import MarkovModulated
-from ...numerics.elimination import solve_many
+from ...numerics.elimination import solve
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision
@@ -121,7 +121,7 @@ class MatrixExponent:
         """(F(s) - q)^-1 times a sum, whose summands enter the basis before they can cancel."""
         matrix, (first, *others) = self.in_basis(s, share, q), summands
         right = sum((product(self.rows, other) for other in others), product(self.rows, first))
-        return product(self.columns, solve_many(matrix, right))
+        return product(self.columns, solve(matrix, right))
 
     def is_below(self, s: Scalar, share: Matrix, q: ArrayLike) -> Bool[Array, ""]:
         """Whether every eigenvalue of the real matrix F(s) lies left of q."""
@@ -149,7 +149,7 @@ class MatrixExponent:
         # While the surplus cannot outgrow the chain's returns to one state, watching it only in
         # that state gives a Lévy process, which has one root.
         last = self.identity[-1]
-        returns = jnp.linalg.solve(jnp.diag(last) - self._generator, 1 - last)
+        returns = solve(jnp.diag(last) - self._generator, 1 - last)
         second = jnp.max(s, where=most * jnp.max(jnp.abs(returns)) <= 1, initial=s[0])
         return jax.lax.stop_gradient((jnp.minimum(second, largest), largest))
 

@@ -11,7 +11,7 @@ from jaxtyping import Array
 from ...numerics.bands import over_bands
 from ...numerics.batching import in_batches
 from ...numerics.clock import Clock
-from ...numerics.elimination import solve_many
+from ...numerics.elimination import solve
 from ...numerics.line import PERIODS, Line
 from ...numerics.matrix import product, spectral_abscissa
 from ...numerics.parameters import Scalar
@@ -74,7 +74,7 @@ class _Roots:
         inverses = exponent.solve(self.nodes, self.shares, q, exponent.identity)
         moved = jnp.sum(inverses * jnp.sum(self.shares, axis=2)[:, None], axis=2, keepdims=True)
         sums = (jnp.tensordot(self.rules, f, 1, precision="highest") for f in (inverses, moved))
-        found, coarser = solve_many(*sums)
+        found, coarser = solve(*sums)
         change = jnp.max(jnp.abs(found - coarser)) / jnp.max(jnp.abs(found))
         return found, jax.lax.stop_gradient(jnp.nan_to_num(change) * jnp.sqrt(self.leak))
 

@@ -16,7 +16,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Complex, Float
 
-from ...numerics.elimination import solve_many
+from ...numerics.elimination import inverse_of, solve
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float, by_precision, epsilon
@@ -86,7 +86,7 @@ class Passage:
         first *= jax.lax.stop_gradient(jnp.where(self.apart, balance, 0.0))
         self._inside = jnp.sum(terms.real, axis=0)
         self._total = self._inside + first
-        inverse = jnp.linalg.inv(self._total)
+        inverse = inverse_of(self._total)
         self.rule, self.projector = product(inverse, terms), product(inverse, first)
         spread = jnp.max(jnp.sum(product(jnp.abs(inverse), jnp.abs(terms)), axis=(0, 2)))
         self.error = jax.lax.stop_gradient((leak + epsilon()) * (1 + spread))
@@ -108,15 +108,15 @@ class Passage:
     @property
     def right(self) -> Matrix:
         """A, which solves it with its powers on the right."""
-        return jnp.linalg.solve(self._total.T, product(self._total, self.left).T).T
+        return solve(self._total.T, product(self._total, self.left).T).T
 
     @property
     def residues(self) -> Matrix:
         """H, less the first root's part if that is `apart`: at zero drift it is infinite."""
         identity = self.exponent.identity
-        poles = solve_many(self.nodes[:, None, None] * identity - self.left, identity)
+        poles = solve(self.nodes[:, None, None] * identity - self.left, identity)
         response = 2 * jnp.tensordot(self._weights, poles, 1, precision="highest").real
-        return jnp.linalg.solve((response + self.projector).T, self._inside.T).T
+        return solve((response + self.projector).T, self._inside.T).T
 
 
 class Decay:

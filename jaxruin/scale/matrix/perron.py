@@ -6,6 +6,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Bool, Float
 
+from ...numerics.elimination import solve
 from ...numerics.matrix import product
 from ...numerics.parameters import Scalar
 from ...numerics.precision import as_float
@@ -33,7 +34,7 @@ def _bordered(exponent: MatrixExponent, s: Scalar, share: Matrix, q: ArrayLike) 
 def _excess(exponent: MatrixExponent, s: Scalar, q: ArrayLike) -> tuple[Scalar, Array]:
     """A number that has the sign of k(s) - q wherever the vector that comes with it is positive."""
     matrix = _bordered(exponent, s, exponent.share(s), q)
-    found = jnp.linalg.solve(matrix, jnp.zeros(len(matrix)).at[-1].set(matrix[-1, -2]))
+    found = solve(matrix, jnp.zeros(len(matrix)).at[-1].set(matrix[-1, -2]))
     return found[-1], product(exponent.columns, found[:-1])
 
 
@@ -70,7 +71,7 @@ def perron(exponent: MatrixExponent, root: Scalar, q: ArrayLike) -> Perron:
     share = exponent.share(root)
     matrix = _bordered(exponent, root, share, q)
     last = jnp.zeros((2, len(matrix), 1)).at[:, -1].set(1.0)
-    right, left = jnp.linalg.solve(jnp.stack([matrix, matrix.T]), last)[:, :-1, 0]
+    right, left = solve(jnp.stack([matrix, matrix.T]), last)[:, :-1, 0]
     right, left = product(exponent.columns, right), product(left, exponent.rows)
     return Perron(root, share, left / jnp.sum(left), right / jnp.sum(right))
 

@@ -7,7 +7,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
 from ...numerics.bands import band_tops, over_bands
-from ...numerics.elimination import solve_many
+from ...numerics.elimination import solve
 from ...numerics.line import Line
 from ...numerics.matrix import exponential_form, product
 from ...numerics.parameters import Scalar
@@ -59,7 +59,7 @@ class Growing:
             s, (share, kinks) = line.nodes, Band(exponent, top, scales.nodes).on(line)
             right = exponent.identity if self._numerator is None else self._numerator(s, share)
             shifted = s[:, None, None] * exponent.identity - self.left.T
-            modes = solve_many(shifted, self.residues.T).mT
+            modes = solve(shifted, self.residues.T).mT
             values = exponent.solve(s, share, scales.q, right)
             values -= self._parted(top) * product(modes, self._at_root)
             bends = [] if self._numerator else kinks(origin.slowness, self.series.terms[0])
@@ -114,7 +114,7 @@ class Growing:
         here, own = bounded(rest.pick((0, slice(count))), parted[:count], fades[count:])
         modes = self.left if order else identity
         there, other = bounded(rest.pick((order, slice(count, None))), parted[count:], modes)
-        inverse = solve_many(there, identity)
+        inverse = solve(there, identity)
         found = product(here, inverse)
         error = product(own + product(jnp.abs(found), other), jnp.abs(inverse))
         error += (
