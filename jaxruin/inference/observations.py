@@ -79,18 +79,35 @@ def refuse_terms(owner: str, history: Any, *terms: str) -> None:
             )
 
 
+def _rounding(*given: Any) -> float:
+    """The share of a size by which rounding may have moved it.
+
+    A loss net of a deductible carries the rounding of the larger gross loss, so in double precision
+    this allows far more than one unit in the last place: half a cent in a hundred million.
+    """
+    types = [np.asarray(value).dtype for value in given if not is_traced(value)]
+    return max([5e-11, *(2 * float(np.finfo(kind).eps) for kind in types if kind.kind == "f")])
+
+
+def _snapped(values: Vector, cut: float, rounding: float) -> Vector:
+    return np.where(np.abs(values - cut) <= rounding * cut, cut, values)
+
+
 def as_losses(owner: str, losses: Any, truncation: Any = None, limit: Any = None) -> Losses:
     refuse_terms(owner, losses, "weights", "deductibles", "limits")
-    values = as_vector(owner, "losses", getattr(losses, "losses", losses))
+    given = getattr(losses, "losses", losses)
+    values, rounding = as_vector(owner, "losses", given), _rounding(given, truncation, limit)
     refuse(owner, "losses", values, values < 0, "negative. Net off or remove recoveries")
     if truncation is not None:
         truncation = as_number(owner, "truncation", truncation, NONNEGATIVE) or None
     if truncation is not None:
+        values = _snapped(values, truncation, rounding)
         problem = f"below the truncation {truncation:.10g}. Lower it, or remove those losses"
         refuse(owner, "losses", values, values < truncation, problem)
     if limit is None or (np.ndim(limit) == 0 and limit == math.inf):
         return Losses(values, truncation, None)
     limit = as_number(owner, "limit", limit)
+    values = _snapped(values, limit, rounding)
     if limit <= values.min():
         raise ValueError(
             f"{owner}: no loss is below the limit {limit:.10g}, so no size is known. Give the "
@@ -122,7 +139,7 @@ def undeclared_cuts(losses: Losses, lowest_possible: float) -> list[str]:
             f"The losses start abruptly at {least:.10g}. If smaller ones were not recorded, give "
             "truncation; without it the fit is biased."
         )
-    repeats = np.unique(values, return_counts=True)[1]
+    repeats = np.unique(_snapped(values, values.max(), _rounding()), return_counts=True)[1]
     if losses.limit is None and repeats[-1] >= 5 and repeats[-1] > repeats[-4:-1].sum():
         found.append(
             f"{repeats[-1]} losses equal the largest, {values.max():.10g}. If they were capped "

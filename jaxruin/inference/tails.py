@@ -37,14 +37,16 @@ class TailCurve(NamedTuple):
 
 
 def _excess_sums(owner: str, values: Vector) -> tuple[Vector, np.ndarray, Vector, Vector]:
-    """Thresholds, and the number, sum and sum of squares of the excesses over each."""
+    """Thresholds, and the number, sum and sum of squared deviations of the excesses over each."""
     levels, repeats = np.unique(values, return_counts=True)
     above, gaps = len(values) - np.cumsum(repeats)[:-1], np.diff(levels)
     if not np.any(above >= 2):
         raise ValueError(f"{owner}: too few losses: two must exceed a positive third. Give more.")
     # Summed gap by gap from the top, so that nothing cancels.
     sums = np.cumsum((above * gaps)[::-1])[::-1]
-    squares = np.cumsum((gaps * (2 * sums - above * gaps))[::-1])[::-1]
+    # Welford's update, as each level joins the losses above it.
+    joining = repeats[1:-1] * sums[1:] ** 2 / (above[1:] * above[:-1])
+    squares = np.cumsum(np.append(joining, 0.0)[::-1])[::-1]
     kept = above >= 2
     return levels[:-1][kept], above[kept], sums[kept], squares[kept]
 
@@ -82,7 +84,7 @@ def mean_excess(losses: Any) -> TailCurve:
     """
     owner = "mean_excess"
     thresholds, above, sums, squares = _excess_sums(owner, as_losses(owner, losses).values)
-    variance = np.maximum(squares - sums**2 / above, 0.0) / (above - 1)
+    variance = squares / (above - 1)
     return TailCurve(thresholds, above, sums / above, np.sqrt(variance / above))
 
 

@@ -93,3 +93,9 @@ def test_influence_on_ruin_is_the_effect_of_one_more_claim():
     found = inference.influence(ruin, book(claims.Empirical(LIGHT), 6.5, 5.0))
     assert_close(found.presence[0], (changed(1.01, 0) - changed(0.99, 0)) / 0.02, 1e-4)
     assert_close(found.size[0], (changed(1, 0.01) - changed(1, -0.01)) / 0.02, 1e-3)
+
+
+def test_the_error_of_a_mean_excess_far_above_its_threshold():
+    losses = np.array([1.0, 1e10, 1e10 + 1, 1e10 + 1, 1e10 + 4])
+    expected = [np.std(losses[k:] - 1e10, ddof=1) / np.sqrt(5 - k) for k in (1, 2)]
+    assert_close(jxr.inference.mean_excess(losses).error, expected, 1e-12)

@@ -319,3 +319,13 @@ def test_float32():
         with pytest.warns(jxr.ConvergenceWarning, match="boundary"):
             jxr.fit_claims(claims.Lomax, np.linspace(1, 3, 50), truncation=1.0)
     assert_close([found.value, found.error], [1.63579, 0.089191], 1e-3)
+
+
+@pytest.mark.parametrize(
+    ("capped", "kind"),
+    [(1250.1 - 250.1, float), (1e6 + 1000.1 - (1e6 + 0.1), float), (999.99994, "f4")],
+)
+def test_a_loss_within_rounding_of_a_cut_is_on_it(capped, kind):
+    losses = np.array([100.1 - 0.1 - 2e-14, 340.0, 610.0, 999.99] + [capped] * 6, kind)
+    fit = jxr.fit_claims(claims.Exponential, losses, truncation=100.0, limit=1000.0)
+    assert_close(fit.model.rate, 4 / (240 + 510 + 899.99 + 6 * 900), 1e-7)
