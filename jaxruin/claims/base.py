@@ -1,8 +1,9 @@
 """The interface of a claim-size law, with a numerical default for everything but survival."""
 
 import functools
+import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import equinox as eqx
 import jax
@@ -23,11 +24,19 @@ from ..numerics.parameters import (
     overrides,
     require_type,
 )
-from ..numerics.precision import as_complex, as_float, by_precision, float_type, near_zero
+from ..numerics.precision import as_complex, as_float, by_precision, epsilon, float_type, near_zero
 from ..numerics.quadrature import refine
 from ..numerics.roots import without_derivatives
-from ..numerics.special import log1mexp, safe_log
-from .tail import Tail, estimate_tail_rate, farthest_octave, hazard_levels, octaves, solve_hazard
+from ..numerics.special import log1mexp, off_zero, safe_log
+from .tail import (
+    Tail,
+    estimate_tail_rate,
+    farthest_octave,
+    hazard_levels,
+    level_slack,
+    octaves,
+    solve_hazard,
+)
 
 # A formula is written for an array; the method made from it accepts anything array-like.
 Formula = Callable[[Any, Array], Array]
@@ -54,8 +63,31 @@ class Landmarks(NamedTuple):
         return Landmarks(jnp.concatenate(quantiles), jnp.concatenate(ladders), self.scale)
 
 
+def _just_above_zero(formula: Formula, law: "AbstractClaimLaw", x: Array) -> Array:
+    return formula(law, off_zero(x))
+
+
+def _without_mass_at_zero(formula: Formula, law: "AbstractClaimLaw", x: Array) -> Array:
+    """Under a steep density even 1e-100 has mass below it, which is no atom at zero."""
+    value = formula(law, off_zero(x))
+    return jnp.where((x == 0) & (value < -(near_zero() ** 0.5)), -x / near_zero(), value)
+
+
+def _density_limit(formula: Formula, law: "AbstractClaimLaw", x: Array) -> Array:
+    """A density that follows any power of x but the zeroth tends to zero or to infinity."""
+    flat = off_zero(x).ravel()
+    # Without a zero, a point already asked for stands in, so that none new can spoil a derivative.
+    probe = jnp.where(jnp.any(x == 0), 1024 * near_zero(), flat[:1])
+    values = formula(law, jnp.append(flat, probe))
+    value = values[: x.size].reshape(x.shape)
+    rise = jax.lax.stop_gradient(value - values[x.size :].sum())
+    return jnp.where((x == 0) & (jnp.abs(rise) > 4096 * epsilon()), rise * jnp.inf, value)
+
+
 def on_half_line(
-    below: Callable[[Any, Array], ArrayLike], at_infinity: float
+    below: Callable[[Any, Array], ArrayLike],
+    at_infinity: float,
+    including_zero: Callable[[Formula, Any, Array], Array] = _just_above_zero,
 ) -> Callable[[Formula], Method]:
     """Publish a formula for 0 < x < inf; `below(value at 0, x)` extends it to negative x."""
 
@@ -63,7 +95,10 @@ def on_half_line(
         @functools.wraps(formula)
         def method(self: "AbstractClaimLaw", x: Array) -> Array:
             inside = jnp.where(jnp.isinf(x), 1.0, jnp.where(x < 0, 0.0, x))
-            value = formula(self, inside + jnp.where(inside < near_zero(), near_zero(), 0.0))
+            if self._formulas_hold_at_zero:
+                value = formula(self, inside)
+            else:
+                value = including_zero(formula, self, inside)
             return jnp.where(x < 0, below(value, x), jnp.where(x == jnp.inf, at_infinity, value))
 
         return entry(x=NUMBER)(method)
@@ -72,7 +107,8 @@ def on_half_line(
 
 
 log_survival_formula = on_half_line(lambda *_: 0.0, -jnp.inf)
-log_density_formula = on_half_line(lambda *_: -jnp.inf, -jnp.inf)
+steep_log_survival_formula = on_half_line(lambda *_: 0.0, -jnp.inf, _without_mass_at_zero)
+log_density_formula = on_half_line(lambda *_: -jnp.inf, -jnp.inf, _density_limit)
 stop_loss_formula = on_half_line(lambda mean, x: mean - x, 0.0)
 
 
@@ -108,6 +144,8 @@ class AbstractClaimLaw(Parameterised):
         1.5707963268
     """
 
+    _formulas_hold_at_zero: ClassVar[bool] = False
+
     def __check_init__(self) -> None:
         if not any(overrides(self, AbstractClaimLaw, n) for n in ("survival", "log_survival")):
             raise TypeError(f"{type(self).__name__} must define survival(x) or log_survival(x).")
@@ -135,7 +173,8 @@ class AbstractClaimLaw(Parameterised):
     @entry(x=NUMBER)
     def density(self, x: ArrayLike) -> Float[Array, "..."]:
         r"""The density of the continuous part, $-\frac{d}{dx} P(X > x)$; atoms add nothing."""
-        return jnp.exp(self.log_density(x))
+        log = self.log_density(x)
+        return jnp.where(log == jnp.inf, log, jnp.exp(jnp.where(log == jnp.inf, 0.0, log)))
 
     @log_density_formula
     def log_density(self, x: ArrayLike) -> Float[Array, "..."]:
@@ -146,8 +185,20 @@ class AbstractClaimLaw(Parameterised):
     @entry(probability=PROBABILITY)
     def quantile(self, probability: ArrayLike) -> Float[Array, "..."]:
         r"""The least $x$ with $P(X \le x) \ge$ `probability`."""
-        hazard = -jnp.log1p(-as_float(probability))
-        return self._quantile_at_hazard(jnp.where(hazard > 0, hazard, near_zero() ** 2))
+        probability = as_float(probability)
+        inside = (probability > 0) & (probability < 1)
+        hazard = -jnp.log1p(-jnp.where(inside, probability, 0.5))
+        if self._declares_breakpoints and self._is_smooth:
+            end = jnp.where(probability > 0, jnp.inf, 0.0)
+            return jnp.where(inside, self._quantile_at_hazard(hazard), end)
+        slack = jnp.where(inside, jnp.minimum(level_slack(hazard), hazard / 4), 0.0)
+        hazard = jnp.where(inside, hazard, jnp.where(probability > 0, jnp.inf, near_zero() ** 2))
+        at, below, further = self._quantile_at_hazard(
+            jnp.stack([hazard, hazard - slack, hazard - 2 * slack])
+        )
+        # If the quantile jumps within rounding of the level, the level belongs to the lower step.
+        found = jnp.where(at - below > 16 * (below - further), below, at)
+        return jnp.where(probability == 0, self._start_below(found), found)
 
     @entry()
     def sample(self, key: PRNGKeyArray, shape: tuple[int, ...] = ()) -> Float[Array, "..."]:
@@ -166,9 +217,8 @@ class AbstractClaimLaw(Parameterised):
 
     @derived
     def variance(self) -> Scalar:
-        """$E X^2 - (E X)^2$."""
-        mean, second = self.mean, self.moment(2)
-        return second - jnp.where(jnp.isinf(second), 0.0, mean) ** 2
+        """$E (X - E X)^2$; infinite where it diverges."""
+        return self._central_moments()[0]
 
     @stop_loss_formula
     def stop_loss(self, x: ArrayLike) -> Float[Array, "..."]:
@@ -214,7 +264,7 @@ class AbstractClaimLaw(Parameterised):
         """The positive points where the survival function jumps or has a kink.
 
         Undeclared ones are found numerically, but only a declared atom has a derivative in its
-        position.
+        position, and only a declared kink a second derivative.
         """
         return as_float([])
 
@@ -230,6 +280,35 @@ class AbstractClaimLaw(Parameterised):
         """The quantile at survival probability exp(-hazard), which keeps far-tail digits."""
         return solve_hazard(self.log_survival, self.breakpoints, hazard)
 
+    def _start_below(self, x: Array) -> Array:
+        """Where the law starts, given a point x with next to no chance below it."""
+        if not self._declares_breakpoints:
+            return x
+        points = jnp.sort(jnp.append(as_float(self.breakpoints), 0.0))
+        return points[jnp.searchsorted(points, x * (1 + 4 * epsilon()), side="right") - 1]
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        """log P(X <= x) if `lower`, else log P(X > x). A law may override it to reach further."""
+        log = self.log_survival(x)
+        return jnp.where(lower, log1mexp(log), log)
+
+    def _tail_quantile(self, log: Array, lower: Array) -> Array:
+        """The inverse of `_log_tail`."""
+        hazard = jnp.where(lower, -log1mexp(log), -log)
+        if not overrides(self, AbstractClaimLaw, "_log_tail"):
+            return self._quantile_at_hazard(hazard)
+        sign = jnp.where(lower, -1.0, 1.0)
+        return solve_hazard(
+            lambda x: sign * self._log_tail(x, lower), self.breakpoints, -sign * log
+        )
+
+    def _central_moments(self) -> Float[Array, " 2"]:
+        """The second and third, by quadrature."""
+        median = jax.lax.stop_gradient(self._quantile_at_hazard(as_float(math.log(2))))
+        # A median on an atom moves with it, or their tie would corrupt the derivative.
+        points = jnp.append(as_float(self.breakpoints), median)
+        return self._tail().central_moments(points[jnp.argmax(points == median)])
+
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Float[Array, "..."]:
         return self._quantile_at_hazard(jax.random.exponential(key, shape, float_type()))
 
@@ -243,8 +322,7 @@ class AbstractClaimLaw(Parameterised):
 
     @property
     def _density_at_zero(self) -> Scalar:
-        density = self.density(as_float([near_zero(), near_zero() ** 0.5]))
-        return jnp.where(density[0] > 1.001 * density[1], jnp.inf, density[0])
+        return self.density(as_float(0.0))
 
     @property
     def _has_closed_transform(self) -> bool:
@@ -299,6 +377,8 @@ class Tilted(AbstractClaimLaw):
 
     law: AbstractClaimLaw
     theta: Scalar = eqx.field(converter=FINITE)
+
+    _formulas_hold_at_zero: ClassVar[bool] = True
 
     def _joint_conditions(self) -> Any:
         yield tilt_condition(self.theta, self.law.tail_rate)

@@ -1,14 +1,16 @@
 """Laws made by transforming one claim law."""
 
 from collections.abc import Iterator
+from typing import ClassVar, NamedTuple
 
 import equinox as eqx
+import jax
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived
-from ..numerics.precision import LOG_ZERO, as_float, epsilon
-from ..numerics.special import finite_product, log1mexp
+from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
+from ..numerics.special import finite_product, log1mexp, safe_log
 from .base import (
     AbstractClaimLaw,
     Landmarks,
@@ -23,6 +25,8 @@ from .base import (
 
 class _Builder(AbstractClaimLaw):
     law: eqx.AbstractVar[AbstractClaimLaw]
+
+    _formulas_hold_at_zero: ClassVar[bool] = True
 
     def _check_structure(self) -> None:
         require_law(self, "law", self.law)
@@ -80,6 +84,10 @@ class Scaled(_Builder):
     def mean(self) -> Scalar:
         return finite_product(self.factor, self.law.mean)
 
+    @derived
+    def variance(self) -> Scalar:
+        return finite_product(self.factor**2, self.law.variance)
+
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
         return finite_product(self.factor, self.law.stop_loss(x / self.factor))
@@ -104,7 +112,13 @@ class Scaled(_Builder):
         return Scaled(self.law.tilted(theta * self.factor), self.factor)
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
-        return self.factor * self.law._quantile_at_hazard(hazard)
+        return finite_product(self.factor, self.law._quantile_at_hazard(hazard))
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        return self.law._log_tail(x / self.factor, lower)
+
+    def _tail_quantile(self, log: Array, lower: Array) -> Array:
+        return finite_product(self.factor, self.law._tail_quantile(log, lower))
 
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
         return self.factor * self.law.sample(key, shape)
@@ -152,6 +166,10 @@ class Shifted(_Builder):
     def mean(self) -> Scalar:
         return self.law.mean + self.shift
 
+    @derived
+    def variance(self) -> Scalar:
+        return self.law.variance
+
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
         inner = x - self.shift
@@ -167,8 +185,33 @@ class Shifted(_Builder):
     def _quantile_at_hazard(self, hazard: Array) -> Array:
         return self.shift + self.law._quantile_at_hazard(hazard)
 
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        inner = self.law._log_tail(jnp.where(x < self.shift, 0.0, x - self.shift), lower)
+        return jnp.where(x < self.shift, jnp.where(lower, -jnp.inf, 0.0), inner)
+
+    def _tail_quantile(self, log: Array, lower: Array) -> Array:
+        return self.shift + self.law._tail_quantile(log, lower)
+
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
         return self.shift + self.law.sample(key, shape)
+
+
+class _Window(NamedTuple):
+    """The log of one tail of a law, the `lower` or the upper, at the ends of a stretch."""
+
+    lower: Array
+    at_low: Scalar
+    at_high: Scalar
+
+    @property
+    def log_chance(self) -> Scalar:
+        return _log_difference(self.at_low, self.at_high, self.lower)
+
+
+def _log_difference(left: Array, right: Array, rising: Array) -> Array:
+    """log |e^left - e^right|, or -inf if they are not in the order that `rising` says."""
+    larger = jnp.where(rising, right, left)
+    return larger + log1mexp(jnp.where(rising, left, right) - larger)
 
 
 class Truncated(_Builder):
@@ -187,14 +230,51 @@ class Truncated(_Builder):
     def _joint_conditions(self) -> Iterator[Condition]:
         if self.low is not None and self.high is not None:
             yield Condition("high", self.high, self.high > self.low, "above low")
-        at_low, at_high = self._log_survival_at_ends()
-        kept = jnp.exp(at_low) - jnp.exp(at_high)
-        yield Condition("P(low < X <= high)", kept, at_low > at_high, "positive")
+        log = self._window()[0].log_chance
+        yield Condition("P(low < X <= high)", jnp.exp(log), log > LOG_ZERO / 2, "positive")
 
-    def _log_survival_at_ends(self) -> tuple[Scalar, Scalar]:
-        at_low = as_float(0.0) if self.low is None else self.law.log_survival(self.low)
-        at_high = as_float(-jnp.inf) if self.high is None else self.law.log_survival(self.high)
-        return at_low, jnp.maximum(at_high, LOG_ZERO)
+    def _window(self, x: ArrayLike = ()) -> tuple[_Window, Array]:
+        """The window, and its tail at x, from one evaluation of the law.
+
+        It takes the smaller tail, since differences in the other have no digits far from it.
+        """
+        x, low = as_float(x), as_float(0.0) if self.low is None else self.low
+        if self.high is None:
+            lower, logs = jnp.asarray(False), self.law.log_survival(jnp.append(low, x))
+            at_high = as_float(LOG_ZERO)
+        else:
+            points = jnp.concatenate([low[None], x.ravel(), self.high[None]])
+            both = jax.vmap(lambda lower: self.law._log_tail(points, lower))(jnp.arange(2) == 0)
+            lower = both[0, -1] < both[1, -1]
+            logs = jnp.maximum(jnp.where(lower, both[0], both[1]), LOG_ZERO)
+            at_high = logs[-1]
+        # Without a `low`, an atom at zero stays in.
+        at_low = jnp.where(lower, LOG_ZERO, 0.0) if self.low is None else logs[0]
+        return _Window(lower, at_low, at_high), logs[1 : 1 + x.size].reshape(x.shape)
+
+    def _sliver(self) -> tuple[Array, Scalar, Scalar]:
+        """Whether the window is so narrow that the density is a line; its rise; its log midway.
+
+        There a difference of tails has lost five digits or more, and the line loses fewer.
+        """
+        assert self.low is not None and self.high is not None
+        width, inner = self.high - self.low, as_float(self.law.breakpoints)
+        logs = self.law.log_density(self.low + width * as_float([0.25, 0.5, 0.75]))
+        narrow, flat = by_precision((1e-5, 1e-4), (1e-2, 1e-2))
+        sliver = (width < narrow * self.high) & (jnp.ptp(jax.lax.stop_gradient(logs)) < flat)
+        sliver &= ~jnp.any((inner > self.low) & (inner <= self.high))
+        logs = jnp.where(sliver, logs, 0.0)
+        return sliver, 2 * (logs[2] - logs[0]), logs[1]
+
+    @property
+    def _may_be_sliver(self) -> bool:
+        return self.low is not None and self.high is not None and self._declares_breakpoints
+
+    def _shares(self, x: Array) -> tuple[Array, Array]:
+        """The parts of the window below and above x."""
+        assert self.low is not None and self.high is not None
+        x, width = jnp.where(self._below(x) | self._above(x), self.low, x), self.high - self.low
+        return (x - self.low) / width, (self.high - x) / width
 
     def _moved(self, x: Array) -> Array:
         # Features that are cut away go to 0, clear of the ends and of their derivatives.
@@ -211,32 +291,54 @@ class Truncated(_Builder):
 
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
-        at_low, at_high = self._log_survival_at_ends()
-        inner = self.law.log_survival(x)
-        alive = inner > at_high
-        inner = jnp.where(alive, inner, at_low)
-        kept = inner - at_low + log1mexp(at_high - inner) - log1mexp(at_high - at_low)
-        return jnp.where(self._below(x), 0.0, jnp.where(alive, kept, -jnp.inf))
+        window, inner = self._window(x)
+        lower, at_low, at_high = window
+        if self.high is None:
+            return jnp.where(self._below(x), 0.0, inner - at_low)
+        inner = jnp.where(self._below(x) | self._above(x), at_low, inner)
+        sides = jnp.stack([at_low + 0 * inner, inner]), jnp.stack([inner, at_high + 0 * inner])
+        below, above = _log_difference(*sides, lower) - window.log_chance
+        # The smaller part has the digits.
+        kept = jnp.where(below < -1, jnp.log1p(-jnp.exp(jnp.minimum(below, -0.5))), above)
+        if self._may_be_sliver:
+            (sliver, rise, _), (below, above) = self._sliver(), self._shares(x)
+            kept = jnp.where(sliver, safe_log(above * (1 + rise * below / 2)), kept)
+        return jnp.where(x < self.high, kept, -jnp.inf)
 
     @log_density_formula
     def log_density(self, x: Array) -> Array:
-        at_low, at_high = self._log_survival_at_ends()
-        if self.high is None:
-            return jnp.where(self._below(x), -jnp.inf, self.law.log_density(x) - at_low)
-        kept = self.law.log_density(x) - (at_low + log1mexp(at_high - at_low))
-        return jnp.where(self._below(x) | (x >= self.high), -jnp.inf, kept)
+        log_chance = self._window()[0].log_chance
+        if self.low is not None and self.high is not None and self._may_be_sliver:
+            sliver, _, midway = self._sliver()
+            log_chance = jnp.where(sliver, midway + jnp.log(self.high - self.low), log_chance)
+        outside = self._below(x) if self.high is None else self._below(x) | (x >= self.high)
+        return jnp.where(outside, -jnp.inf, self.law.log_density(x) - log_chance)
 
     @derived
     def tail_rate(self) -> Scalar:
         return self.law.tail_rate if self.high is None else as_float(jnp.inf)
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
-        at_low, at_high = self._log_survival_at_ends()
+        lower, at_low, at_high = window = self._window()[0]
         # Just above `low`, so that an atom at `low` itself stays out.
-        hazard = jnp.maximum(hazard, 256 * epsilon() * (1 - at_low))
-        inner = -jnp.logaddexp(at_high, at_low + log1mexp(at_high - at_low) - hazard)
-        inner = jnp.where(inner >= -LOG_ZERO, jnp.inf, inner)
-        return jnp.clip(self.law._quantile_at_hazard(inner), self.low, self.high)
+        past_low = at_low * (1 + jnp.where(lower, -256, 256) * epsilon())
+        if self.high is None:
+            found = self.law._quantile_at_hazard(jnp.maximum(hazard - at_low, -past_low))
+            return found if self.low is None else jnp.where(found < self.low, self.low, found)
+        part = jnp.maximum(jnp.where(lower, log1mexp(-hazard), -hazard), LOG_ZERO)
+        log = jnp.logaddexp(jnp.where(lower, at_low, at_high), window.log_chance + part)
+        # Near a tail of 1 only the distance from `low` keeps its digits.
+        near = ~lower & (hazard < 0.5)
+        gone = jnp.exp(window.log_chance - at_low) * jnp.expm1(-jnp.where(near, hazard, 0.5))
+        log = jnp.where(near, at_low + jnp.log1p(jnp.where(near, gone, 0.0)), log)
+        log = jnp.where(jnp.where(lower, log < past_low, log > past_low), past_low, log)
+        found = self.law._tail_quantile(jnp.where(log > LOG_ZERO / 2, log, -jnp.inf), lower)
+        if self.low is not None and self._may_be_sliver:
+            (sliver, rise, _), share = self._sliver(), -jnp.expm1(-hazard)
+            share += rise * share * (1 - share) / 2
+            found = jnp.where(sliver, self.low + (self.high - self.low) * share, found)
+        found = jnp.where(self._above(found), self.high, found)
+        return found if self.low is None else jnp.where(found < self.low, self.low, found)
 
 
 class _Cover(_Builder):
@@ -261,6 +363,12 @@ class _Cover(_Builder):
     def log_survival(self, x: Array) -> Array:
         attachment, limit = self._terms()
         inner = self.law.log_survival(x + attachment)
+        return inner if limit is None else jnp.where(x < limit, inner, -jnp.inf)
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        attachment, limit = self._terms()
+        inner = self.law.log_density(x + attachment)
         return inner if limit is None else jnp.where(x < limit, inner, -jnp.inf)
 
     @derived

@@ -2,7 +2,7 @@
 
 import abc
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
@@ -10,10 +10,11 @@ import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike, Float
 
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived
-from ..numerics.precision import as_float, epsilon
+from ..numerics.precision import as_float, epsilon, near_zero
 from ..numerics.special import exp_remainder, safe_log
 from .base import (
     AbstractClaimLaw,
+    log_density_formula,
     log_survival_formula,
     moment_formula,
     stop_loss_formula,
@@ -26,6 +27,8 @@ def _sums_from(terms: Float[Array, " n"]) -> Float[Array, " n+1"]:
 
 
 class _Discrete(AbstractClaimLaw):
+    _formulas_hold_at_zero: ClassVar[bool] = True
+
     @abc.abstractmethod
     def _atoms(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
         """Sizes in rising order, and their probabilities."""
@@ -39,16 +42,36 @@ class _Discrete(AbstractClaimLaw):
         )
         return flat.reshape(s.shape)
 
+    def _steps(self) -> tuple[Float[Array, " n"], Float[Array, " n+1"]]:
+        """The sizes, and the log survival function before the first and from each."""
+        sizes, chances = self._atoms()
+        sums = jnp.pad(jnp.cumsum(jnp.stack([chances, chances[::-1]]), axis=1), ((0, 0), (1, 0)))
+        below, above = sums[0], sums[1, ::-1]
+        # The smaller sum has the digits.
+        return sizes, jnp.where(below < 0.5, jnp.log1p(-below * (below < 0.5)), safe_log(above))
+
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
-        sizes, chances = self._atoms()
-        above = _sums_from(chances)
-        return safe_log(above / above[0])[jnp.searchsorted(sizes, x, side="right")]
+        sizes, logs = self._steps()
+        return logs[jnp.searchsorted(sizes, x, side="right")]
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        return jnp.full_like(x, -jnp.inf)
 
     @moment_formula
     def moment(self, order: Scalar) -> Scalar:
         sizes, chances = self._atoms()
-        return jnp.sum(chances * sizes**order)
+        counted = sizes > 0
+        powers = jnp.where(counted, sizes, 1.0) ** order
+        return jnp.sum(chances * jnp.where(counted, powers, sizes * (order == 1)))
+
+    def _central_moments(self) -> Float[Array, " 2"]:
+        sizes, chances = self._atoms()
+        # Measured from the likeliest size, equal sizes differ from their mean by exactly nothing.
+        offsets = sizes - sizes[jnp.argmax(chances)]
+        offsets -= jnp.sum(chances * offsets)
+        return jnp.stack([jnp.sum(chances * offsets**2), jnp.sum(chances * offsets**3)])
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
@@ -86,9 +109,9 @@ class _Discrete(AbstractClaimLaw):
         return fixed + (moved / jnp.where(total > 0, total, 1.0))[group]
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
-        sizes, chances = self._atoms()
-        level = jnp.exp(-hazard) * (1 + 32 * epsilon())  # a level on a step belongs to that step
-        index = jnp.searchsorted(-_sums_from(chances)[1:], -level)
+        sizes, logs = self._steps()
+        level = hazard * (1 - 32 * epsilon())  # a level on a step belongs to that step
+        index = jnp.searchsorted(-logs[1:], jnp.maximum(level, near_zero() ** 2))
         return sizes[jnp.minimum(index, len(sizes) - 1)]
 
 

@@ -70,6 +70,10 @@ class GeneralizedExtremeValue(AbstractClaimLaw):
         end = GeneralizedPareto(self.shape, self.scale)._quantile_at_hazard(jnp.full((), jnp.inf))
         return jnp.maximum(self.location + jnp.where(jnp.isinf(hazard), end, excess), 0.0)
 
+    def _start_below(self, x: Array) -> Array:
+        starts = self.shape * self.location > self.scale
+        return jnp.where(starts, self.location - self.scale / jnp.where(starts, self.shape, 1.0), 0)
+
     def _landmarks(self) -> Landmarks:
         # The formula's singular end need not be zero, so octaves of x do not close in on it.
         usual, levels = super()._landmarks(), hazard_levels()

@@ -13,13 +13,23 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from ..numerics.parameters import POSITIVE, Scalar, derived, require_count
 from ..numerics.precision import as_float, by_precision, float_type
-from ..numerics.special import horner, log1p_ratio, log_gamma_survival, power_remainder
+from ..numerics.special import (
+    finite_product,
+    horner,
+    log1mexp,
+    log1p_ratio,
+    log_gamma_ratio,
+    log_gamma_survival,
+    log_of_tiny,
+    power_remainder,
+)
 from .base import (
     AbstractClaimLaw,
     MatrixForm,
     log_density_formula,
     log_survival_formula,
     moment_formula,
+    steep_log_survival_formula,
     stop_loss_formula,
     tilt_condition,
     transform_formula,
@@ -66,11 +76,11 @@ def _log_survival_at_small_shape(a: Array, z: Array) -> Array:
     """For z < 1. Each term of the log of the distribution function is of order a, as it is."""
     orders = range(1, 19)
     signs = as_float([(-1) ** k / math.factorial(k) for k in orders])
-    log, powers = jnp.log(z), as_float(orders)
+    log, powers = log_of_tiny(z), as_float(orders)
     series = jnp.sum(signs * jnp.exp(powers * log[..., None]) / (a[..., None] + powers), axis=-1)
     # log Gamma(1 + a) / a, by its Taylor series.
     slope = -0.5772156649015329 + a * (math.pi**2 / 12 - a * (0.4006856344 - a * math.pi**4 / 360))
-    return jnp.log(-jnp.expm1(a * (log - slope) + jnp.log1p(a * series)))
+    return log1mexp(a * (log - slope) + jnp.log1p(a * series))
 
 
 class _GammaFamily(AbstractClaimLaw):
@@ -80,23 +90,36 @@ class _GammaFamily(AbstractClaimLaw):
     def _shape(self) -> Scalar:
         return as_float(getattr(self, "shape", 1))
 
+    def _log_kernel(self, x: Array) -> Array:
+        """The log of x times the density."""
+        z = self.rate * x
+        return self._shape * log_of_tiny(z) - z - gammaln(self._shape)
+
     @log_density_formula
     def log_density(self, x: Array) -> Array:
         z = self.rate * x
-        return jnp.log(self.rate) + (self._shape - 1) * jnp.log(z) - z - gammaln(self._shape)
+        return jnp.log(self.rate) + (self._shape - 1) * log_of_tiny(z) - z - gammaln(self._shape)
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        log = log_gamma_survival(self._shape, self.rate * jnp.where(x > 0, x, 1.0), lower)
+        return jnp.where(x > 0, log, jnp.where(lower, -jnp.inf, 0.0))
 
     @moment_formula
     def moment(self, order: Scalar) -> Scalar:
-        return jnp.exp(gammaln(self._shape + order) - gammaln(self._shape)) / self.rate**order
+        return jnp.exp(order * jnp.log(self.mean) + log_gamma_ratio(1 / self._shape, order))
 
     @derived
     def mean(self) -> Scalar:
         return self._shape / self.rate
 
+    @derived
+    def variance(self) -> Scalar:
+        return self.mean / self.rate
+
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
-        hazard = jnp.exp(self.log_density(x) - self.log_survival(x))
-        return self.survival(x) * (self.mean - x + x * hazard / self.rate)
+        edge = jnp.exp(self._log_kernel(x)) / self.rate
+        return self.survival(x) * (self.mean - x) + edge
 
     @transform_formula
     def laplace_transform(self, s: Array) -> Array:
@@ -138,13 +161,17 @@ class Gamma(_GammaFamily):
     shape: Scalar = eqx.field(converter=POSITIVE)
     rate: Scalar = eqx.field(converter=POSITIVE)
 
-    @log_survival_formula
+    @steep_log_survival_formula
     def log_survival(self, x: Array) -> Array:
         z = self.rate * x
         faint = (self.shape < by_precision(1e-3, 0.05)) & (z < 1)
         shape = jnp.where(faint, self.shape, 1e-3)
         small = _log_survival_at_small_shape(shape, jnp.where(faint, z, 0.5))
         return jnp.where(faint, small, log_gamma_survival(self.shape, z))
+
+    @property
+    def _density_at_zero(self) -> Scalar:
+        return jnp.where(self.shape == 1, self.rate, jnp.where(self.shape < 1, jnp.inf, 0.0))
 
 
 class _Stages(_GammaFamily):
@@ -219,7 +246,13 @@ class Exponential(_Stages):
     rate: Scalar = eqx.field(converter=POSITIVE)
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
-        return hazard / self.rate
+        return finite_product(1 / self.rate, hazard)
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        return jnp.where(lower, log1mexp(-self.rate * x), -self.rate * x)
+
+    def _tail_quantile(self, log: Array, lower: Array) -> Array:
+        return self._quantile_at_hazard(-jnp.where(lower, log1mexp(log), log))
 
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
         return AbstractClaimLaw._sample(self, key, shape)

@@ -7,7 +7,7 @@ from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from ..numerics.parameters import POSITIVE, Scalar, derived
 from ..numerics.precision import float_type
-from ..numerics.special import exp_remainder, log1mexp, mills_ratio
+from ..numerics.special import exp_remainder, log1mexp, log_of_tiny, mills_ratio
 from .base import (
     AbstractClaimLaw,
     log_density_formula,
@@ -32,6 +32,13 @@ class InverseGaussian(AbstractClaimLaw):
 
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
+        return self._log_side(x, False)
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        log = self._log_side(jnp.where(x > 0, x, self.mean), lower)
+        return jnp.where(x > 0, log, jnp.where(lower, -jnp.inf, 0.0))
+
+    def _log_side(self, x: Array, lower: ArrayLike) -> Array:
         root = jnp.sqrt(self.shape) / jnp.sqrt(x)
         near, far = root * (x / self.mean - 1), root * (x / self.mean + 1)
         # With M the Mills ratio and n the normal density, the two tails are
@@ -39,13 +46,18 @@ class InverseGaussian(AbstractClaimLaw):
         left = near < 0
         below = mills_ratio(jnp.where(left, -near, 1.0)) + mills_ratio(far)
         above = mills_ratio(jnp.where(left, 1.0, near), less_at=2 * root)
-        log_tail = jnp.log(jnp.where(left, below, above)) - (near**2 + jnp.log(2 * jnp.pi)) / 2
-        return jnp.where(left, log1mexp(jnp.where(left, log_tail, -1.0)), log_tail)
+        log_tail = log_of_tiny(jnp.where(left, below, above)) - (near**2 + jnp.log(2 * jnp.pi)) / 2
+        other = left != lower
+        return jnp.where(other, log1mexp(jnp.where(other, log_tail, -1.0)), log_tail)
 
     @log_density_formula
     def log_density(self, x: Array) -> Array:
         spread = self.shape / x * (x / self.mean - 1) ** 2
         return (jnp.log(self.shape / (2 * jnp.pi)) - 3 * jnp.log(x) - spread) / 2
+
+    @derived
+    def variance(self) -> Scalar:
+        return self.mean**2 * (self.mean / self.shape)
 
     def _root(self, s: Array) -> Array:
         return 1 + jnp.sqrt(1 + s / self.tail_rate)

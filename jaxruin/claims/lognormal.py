@@ -3,17 +3,16 @@
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import ndtri
-from jaxtyping import Array, PRNGKeyArray
+from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from ..numerics.parameters import FINITE, POSITIVE, Scalar, derived
 from ..numerics.precision import as_float, float_type
-from ..numerics.special import log1mexp, log_normal_survival
+from ..numerics.special import log1mexp, log_normal_survival, normal_score, off_zero
 from .base import (
     AbstractClaimLaw,
     log_density_formula,
-    log_survival_formula,
     moment_formula,
+    steep_log_survival_formula,
     stop_loss_formula,
 )
 
@@ -32,7 +31,7 @@ class LogNormal(AbstractClaimLaw):
     def _score(self, x: Array) -> Array:
         return (jnp.log(x) - self.mu) / self.sigma
 
-    @log_survival_formula
+    @steep_log_survival_formula
     def log_survival(self, x: Array) -> Array:
         return log_normal_survival(self._score(x))
 
@@ -44,6 +43,10 @@ class LogNormal(AbstractClaimLaw):
     def moment(self, order: Scalar) -> Scalar:
         return jnp.exp(order * self.mu + (order * self.sigma) ** 2 / 2)
 
+    @derived
+    def variance(self) -> Scalar:
+        return jnp.exp(2 * (self.mu + self.sigma**2)) * -jnp.expm1(-(self.sigma**2))
+
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
         above = self.mu + self.sigma**2 / 2 + log_normal_survival(self._score(x) - self.sigma)
@@ -54,9 +57,19 @@ class LogNormal(AbstractClaimLaw):
         return as_float(0.0)
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
-        upper = hazard > jnp.log(2)
-        score = ndtri(jnp.where(upper, jnp.exp(-hazard), -jnp.expm1(-hazard)))
-        return jnp.exp(self.mu + self.sigma * jnp.where(upper, -score, score))
+        return self._tail_quantile(-hazard, False)
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        log = log_normal_survival(jnp.where(lower, -1.0, 1.0) * self._score(off_zero(x)))
+        return jnp.where(x > 0, log, jnp.where(lower, -jnp.inf, 0.0))
+
+    def _tail_quantile(self, log: Array, lower: ArrayLike) -> Array:
+        score = jnp.where(lower, -1.0, 1.0) * normal_score(-log)
+        return jnp.exp(self.mu + self.sigma * score)
+
+    @property
+    def _density_at_zero(self) -> Scalar:
+        return as_float(0.0)
 
     def _sample(self, key: PRNGKeyArray, shape: tuple[int, ...]) -> Array:
         return jnp.exp(self.mu + self.sigma * jax.random.normal(key, shape, float_type()))

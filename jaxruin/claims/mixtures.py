@@ -2,6 +2,7 @@
 
 import abc
 from collections.abc import Callable, Iterator, Sequence
+from typing import ClassVar
 
 import equinox as eqx
 import jax
@@ -11,7 +12,7 @@ from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from ..numerics.parameters import POSITIVE, Condition, Scalar, between, derived
 from ..numerics.precision import as_float
-from ..numerics.special import log_sum
+from ..numerics.special import log_mean, log_sum
 from .base import (
     AbstractClaimLaw,
     Landmarks,
@@ -27,6 +28,8 @@ from .phase_type import SIMPLEX, require_lengths
 
 
 class _Combination(AbstractClaimLaw):
+    _formulas_hold_at_zero: ClassVar[bool] = True
+
     @abc.abstractmethod
     def _parts(self) -> tuple[Float[Array, " n"], Sequence[AbstractClaimLaw]]:
         """Probabilities that sum to 1, and the laws they choose between."""
@@ -42,11 +45,13 @@ class _Combination(AbstractClaimLaw):
 
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
-        return log_sum(self._each(lambda law: law.log_survival(x)), self._parts()[0], axis=-1)
+        return log_mean(self._each(lambda law: law.log_survival(x)), self._parts()[0])
 
     @log_density_formula
     def log_density(self, x: Array) -> Array:
-        return log_sum(self._each(lambda law: law.log_density(x)), self._parts()[0], axis=-1)
+        chances, logs = self._parts()[0], self._each(lambda law: law.log_density(x))
+        infinite = jnp.any((logs == jnp.inf) & (chances > 0), axis=-1)
+        return jnp.where(infinite, jnp.inf, log_sum(logs, chances, axis=-1))
 
     def moment(self, order: ArrayLike) -> Scalar:
         return self._average(lambda law: law.moment(order))
@@ -54,6 +59,15 @@ class _Combination(AbstractClaimLaw):
     @derived
     def mean(self) -> Scalar:
         return self._average(lambda law: law.mean)
+
+    @derived
+    def variance(self) -> Scalar:
+        chances, means = self._parts()[0], self._each(lambda law: law.mean)
+        # An infinite mean comes with an infinite variance, which settles the sum.
+        means = jnp.where(jnp.isinf(means), 0.0, means)
+        offsets = means - means[jnp.argmax(chances)]
+        offsets -= jnp.sum(chances * offsets)
+        return self._average(lambda law: law.variance) + jnp.sum(chances * offsets**2)
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:

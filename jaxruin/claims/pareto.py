@@ -7,12 +7,20 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..numerics.parameters import FINITE, POSITIVE, Scalar, derived
 from ..numerics.precision import as_float
-from ..numerics.special import exp_remainder, finite_product, log1p_ratio
+from ..numerics.special import (
+    exp_remainder,
+    finite_product,
+    log1mexp,
+    log1p_ratio,
+    log_gamma_bend,
+    log_gamma_ratio,
+)
 from .base import (
     AbstractClaimLaw,
     log_density_formula,
     log_survival_formula,
     moment_formula,
+    steep_log_survival_formula,
     stop_loss_formula,
 )
 
@@ -22,11 +30,23 @@ def _ratio_or_infinite(numerator: ArrayLike, margin: Array) -> Array:
     return jnp.where(margin > 0, numerator / jnp.where(margin > 0, margin, 1.0), jnp.inf)
 
 
-def _burr_moment(shape: Scalar, order: Scalar) -> Scalar:
-    """Gamma(1 + order) Gamma(shape - order)/Gamma(shape), or infinite."""
-    margin = shape - order
-    log = gammaln(1 + order) + gammaln(1 + jnp.where(margin > 0, margin, 1.0)) - gammaln(shape)
-    return _ratio_or_infinite(jnp.exp(log), margin)
+def _pareto_moment(shape: Scalar, log_scale: Scalar, order: Scalar) -> Scalar:
+    """E X^order for a generalised Pareto law, or infinite."""
+    finite = shape * order < 1
+    ratio = log_gamma_ratio(jnp.where(finite, shape, 0.0), -order)
+    return jnp.where(finite, jnp.exp(order * log_scale + gammaln(1 + order) + ratio), jnp.inf)
+
+
+def _lomax_moment(shape: Scalar, log_scale: Scalar, order: Scalar) -> Scalar:
+    # The inverse of the shape may round to just inside the range where the moment is finite.
+    inverse = jnp.where(shape > order, 1 / shape, 2 / order)
+    return _pareto_moment(inverse, log_scale - jnp.log(shape), order)
+
+
+def _lomax_variance(shape: Scalar, scale: Scalar) -> Scalar:
+    return _ratio_or_infinite(
+        shape * (scale / jnp.where(shape > 2, shape - 1, 1.0)) ** 2, shape - 2
+    )
 
 
 class _PowerTail(AbstractClaimLaw):
@@ -52,7 +72,11 @@ class Lomax(_PowerTail):
 
     @moment_formula
     def moment(self, order: Scalar) -> Scalar:
-        return finite_product(self.scale**order, _burr_moment(self.shape, order))
+        return _lomax_moment(self.shape, jnp.log(self.scale), order)
+
+    @derived
+    def variance(self) -> Scalar:
+        return _lomax_variance(self.shape, self.scale)
 
     @derived
     def mean(self) -> Scalar:
@@ -79,11 +103,16 @@ class Pareto(_PowerTail):
 
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
-        return -self.shape * jnp.log(jnp.where(x >= self.minimum, x / self.minimum, 1.0))
+        excess = jnp.where(x >= self.minimum, x - self.minimum, 0.0)
+        return -self.shape * jnp.log1p(excess / self.minimum)
 
     @moment_formula
     def moment(self, order: Scalar) -> Scalar:
         return _ratio_or_infinite(self.shape * self.minimum**order, self.shape - order)
+
+    @derived
+    def variance(self) -> Scalar:
+        return _lomax_variance(self.shape, self.minimum)
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
@@ -129,6 +158,17 @@ class GeneralizedPareto(AbstractClaimLaw):
     def mean(self) -> Scalar:
         return _ratio_or_infinite(self.scale, 1 - self.shape)
 
+    @moment_formula
+    def moment(self, order: Scalar) -> Scalar:
+        return _pareto_moment(self.shape, jnp.log(self.scale), order)
+
+    @derived
+    def variance(self) -> Scalar:
+        margin = 1 - 2 * self.shape
+        return _ratio_or_infinite(
+            (self.scale / jnp.where(margin > 0, 1 - self.shape, 1)) ** 2, margin
+        )
+
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
         return _ratio_or_infinite(
@@ -163,13 +203,28 @@ class Burr(_PowerTail):
     power: Scalar = eqx.field(converter=POSITIVE)
     scale: Scalar = eqx.field(converter=POSITIVE)
 
-    @log_survival_formula
+    @steep_log_survival_formula
     def log_survival(self, x: Array) -> Array:
         return -self.shape * jnp.logaddexp(0.0, self.power * (jnp.log(x) - jnp.log(self.scale)))
 
     @moment_formula
     def moment(self, order: Scalar) -> Scalar:
-        return finite_product(self.scale**order, _burr_moment(self.shape, order / self.power))
+        return _lomax_moment(self.shape, self.power * jnp.log(self.scale), order / self.power)
+
+    @derived
+    def variance(self) -> Scalar:
+        step = 1 / self.power
+        shape = jnp.where(self.shape > 2 * step, self.shape, 3 * step)
+        bend = log_gamma_bend(1.0, step) + log_gamma_bend(shape, -step)
+        return finite_product(-jnp.expm1(-bend), self.moment(2))
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        log = jnp.log(x) - jnp.log(self.scale)
+        rise = jnp.log(self.shape * self.power / self.scale) + (self.power - 1) * log
+        return rise - (self.shape + 1) * jnp.logaddexp(0.0, self.power * log)
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
-        return self.scale * jnp.expm1(hazard / self.shape) ** (1 / self.power)
+        # The power 1/p may bring back into range what expm1 would overflow.
+        level = hazard / self.shape
+        return self.scale * jnp.exp((level + log1mexp(-level)) / self.power)

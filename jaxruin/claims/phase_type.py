@@ -13,10 +13,12 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, PRNGKeyArray
 
 from ..numerics.elimination import solve
+from ..numerics.entry import entry
 from ..numerics.matrix import exponential_form, product, spectral_abscissa
 from ..numerics.parameters import (
     FINITE,
     NONNEGATIVE,
+    NUMBER,
     POSITIVE,
     Condition,
     Domain,
@@ -26,7 +28,7 @@ from ..numerics.parameters import (
 )
 from ..numerics.precision import as_float, by_precision, epsilon, float_type
 from ..numerics.roots import implicit
-from ..numerics.special import log_sum
+from ..numerics.special import log_mean, log_sum
 from .base import (
     AbstractClaimLaw,
     Landmarks,
@@ -91,6 +93,24 @@ class _MatrixLaw(AbstractClaimLaw):
     def log_survival(self, x: Array) -> Array:
         return jnp.minimum(self._along(self._column(0), x), epsilon())
 
+    @entry(x=NUMBER)
+    def cdf(self, x: ArrayLike) -> Array:
+        x = as_float(x)
+        inside = (x >= 0) & (x < jnp.inf)
+        found = jnp.exp(self._log_tail(jnp.where(inside, x, 0.0), jnp.asarray(True)))
+        return jnp.where(inside, found - jax.lax.stop_gradient(jax.nn.relu(found - 1)), x > 0)
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        # A further phase collects what is absorbed, which 1 - survival would lose near zero.
+        initial, generator, closing = self._matrix_form()
+        grown = jnp.pad(generator, (0, 1)).at[:-1, -1].set(lower * self._column(-1))
+        column = jnp.append(closing * ~lower, 1.0)
+        # Unused, it must fade as fast as any, or it would set the scale of the far tail.
+        grown = grown.at[-1, -1].set(jnp.where(lower, 0.0, -jnp.sum(jnp.abs(generator))))
+        return exponential_form(jnp.append(initial, 0.0), grown, column, x.ravel()).log.reshape(
+            x.shape
+        )
+
     @log_density_formula
     def log_density(self, x: Array) -> Array:
         return self._along(self._column(-1), x)
@@ -99,6 +119,11 @@ class _MatrixLaw(AbstractClaimLaw):
         if isinstance(order, int) and order > 0:
             return math.factorial(order) * product(self._matrix_form().initial, self._column(order))
         return super().moment(order)
+
+    @derived
+    def variance(self) -> Scalar:
+        # With n phases the variance is at least 1/n^2 or so of the second moment: little cancels.
+        return self.moment(2) - self.mean**2
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
@@ -145,6 +170,13 @@ class HyperExponential(_MatrixLaw):
     def _matrix_form(self) -> MatrixForm:
         chances = self.weights / jnp.sum(self.weights)
         return MatrixForm(chances, -jnp.diag(self.rates), jnp.ones_like(chances))
+
+    @log_survival_formula
+    def log_survival(self, x: Array) -> Array:
+        return log_mean(-self.rates * x[..., None], self._matrix_form().initial)
+
+    def _log_tail(self, x: Array, lower: Array) -> Array:
+        return AbstractClaimLaw._log_tail(self, x, lower)
 
     def _along(self, column: Array, x: Array) -> Array:
         return log_sum(-self.rates * x[..., None], self._matrix_form().initial * column, axis=-1)

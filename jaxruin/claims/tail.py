@@ -36,15 +36,25 @@ def hazard_levels() -> Float[Array, " _"]:
     return as_float(_hazard_levels())
 
 
+def level_slack(hazard: Float[Array, "..."]) -> Float[Array, "..."]:
+    """How far rounding may part the hazard of a level from that of the step it was meant for.
+
+    A level near 1 is rounded by a share of 1, which is a far larger share of the chance above it.
+    """
+    rounding = 2 * jnp.expm1(jnp.minimum(hazard, 40.0)) + by_precision(64, 4) * hazard
+    return jax.lax.stop_gradient(jnp.minimum(epsilon() * rounding, 0.01))
+
+
 def solve_hazard(
     log_survival: Pointwise, breakpoints: Float[Array, " _"], hazard: Float[Array, "..."]
 ) -> Float[Array, "..."]:
     """The least x with -log P(X > x) >= hazard."""
     slack = 1 - 8 * epsilon()  # so that a level equal to a step's height finds that step
-    found = first_true(lambda x: log_survival(x) <= -hazard * slack, hazard.shape)
+    level = -hazard * jnp.where(hazard > 0, slack, 1 / slack)
+    found = first_true(lambda x: log_survival(x) <= level, hazard.shape)
     # Near the largest float a formula overflows, which is not the end of the law.
     found = jnp.where(found > largest() ** 0.9, jnp.inf, found)
-    smooth = (found > 0) & jnp.isfinite(found)
+    smooth = (found > largest() ** -0.95) & jnp.isfinite(found)
     at_break = found
     if breakpoints.size:
         ordered = jnp.sort(breakpoints)
@@ -142,6 +152,31 @@ class Tail(NamedTuple):
         diverges = remainder == jnp.inf
         body += jnp.exp(jnp.where(diverges, 0.0, remainder)) / self.scale
         return jnp.where(diverges, jnp.inf, (start + order * body) * self.scale**order)
+
+    def central_moments(self, median: Float[Array, ""]) -> Float[Array, " 2"]:
+        """The second and third. The mean is within a deviation of the median, so little cancels."""
+        usual, orders = self.edges, as_float([1.0, 2.0, 3.0])
+        # Far from zero, a tail fades over octaves of the distance from the median, not of x.
+        reach = jnp.max(self.quantiles, where=self.quantiles < usual[-1], initial=0.0)
+        centre = jax.lax.stop_gradient(median)
+        around = centre + jnp.abs(reach - centre) * 1.0123 * octaves(-8, farthest_octave() // 2)
+        rule = panels(mesh(usual[0], usual[-1], self.points, around, median[None]))
+        logs, y = self.log_survival(rule.nodes), (rule.nodes - median) / self.scale
+        masses = rule.weights / self.scale * jnp.where(y < 0, jnp.expm1(logs), jnp.exp(logs))
+        body = jnp.stack([jnp.sum(masses), jnp.sum(masses * y), jnp.sum(masses * y * y)])
+
+        def remainder(order: Array) -> Array:
+            def log_integrand(x: Array) -> Array:
+                return self.log_survival(x) + (order - 1) * jnp.log(x / self.scale)
+
+            return power_law_remainder(log_integrand, usual[-1])
+
+        beyond = jax.vmap(remainder)(orders)
+        diverges = beyond == jnp.inf
+        body += jnp.exp(jnp.where(diverges, 0.0, beyond)) / self.scale
+        first, second, third = orders * body
+        central = jnp.stack([second - first**2, third - first * (3 * second - 2 * first**2)])
+        return jnp.where(diverges[1:], jnp.inf, central * self.scale ** orders[1:])
 
     def log_integral_from(self, x: Float[Array, ""], rate: ArrayLike = 0.0) -> Float[Array, ""]:
         """log int_x^inf exp(-rate (y - x)) P(X > y) dy, with relative accuracy at any x >= 0."""

@@ -1,6 +1,7 @@
 """Uniform claims."""
 
 from collections.abc import Iterator
+from typing import ClassVar
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -23,16 +24,26 @@ class Uniform(AbstractClaimLaw):
     low: Scalar = eqx.field(converter=NONNEGATIVE)
     high: Scalar = eqx.field(converter=POSITIVE)
 
+    _formulas_hold_at_zero: ClassVar[bool] = True
+
     def _joint_conditions(self) -> Iterator[Condition]:
         yield Condition("high", self.high, self.high > self.low, "above low")
 
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
-        return safe_log(jnp.where(x < self.low, 1.0, (self.high - x) / (self.high - self.low)))
+        width, upper = self.high - self.low, x > self.mean
+        below = jnp.where((x < self.low) | upper, 0.0, x - self.low) / width
+        return jnp.where(
+            upper, safe_log(jnp.where(x < self.high, self.high - x, 0.0) / width), jnp.log1p(-below)
+        )
 
     @derived
     def mean(self) -> Scalar:
         return (self.low + self.high) / 2
+
+    @derived
+    def variance(self) -> Scalar:
+        return (self.high - self.low) ** 2 / 12
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:

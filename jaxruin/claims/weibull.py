@@ -7,12 +7,12 @@ from jaxtyping import Array
 
 from ..numerics.parameters import POSITIVE, Scalar, derived
 from ..numerics.precision import near_zero
-from ..numerics.special import capped_exp, log_gamma_survival
+from ..numerics.special import capped_exp, log_gamma_bend, log_gamma_survival, log_of_tiny
 from .base import (
     AbstractClaimLaw,
     log_density_formula,
-    log_survival_formula,
     moment_formula,
+    steep_log_survival_formula,
     stop_loss_formula,
 )
 
@@ -28,18 +28,24 @@ class Weibull(AbstractClaimLaw):
     shape: Scalar = eqx.field(converter=POSITIVE)
     scale: Scalar = eqx.field(converter=POSITIVE)
 
-    @log_survival_formula
+    @steep_log_survival_formula
     def log_survival(self, x: Array) -> Array:
         return -capped_exp(self.shape * (jnp.log(x) - jnp.log(self.scale)))
 
     @log_density_formula
     def log_density(self, x: Array) -> Array:
-        log_hazard = jnp.log(self.shape / self.scale) + (self.shape - 1) * jnp.log(x / self.scale)
+        log_hazard = jnp.log(self.shape / self.scale) + (self.shape - 1) * log_of_tiny(
+            x / self.scale
+        )
         return log_hazard + self.log_survival(x)
 
     @moment_formula
     def moment(self, order: Scalar) -> Scalar:
-        return self.scale**order * jnp.exp(gammaln(1 + order / self.shape))
+        return jnp.exp(order * jnp.log(self.scale) + gammaln(1 + order / self.shape))
+
+    @derived
+    def variance(self) -> Scalar:
+        return self.moment(2) * -jnp.expm1(-log_gamma_bend(1.0, 1 / self.shape))
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:

@@ -12,7 +12,7 @@ from ..claims.base import AbstractClaimLaw, require_law, tilt_condition
 from ..numerics.entry import entry
 from ..numerics.parameters import COMPLEX, POSITIVE, Parameterised, Scalar, between, derived
 from ..numerics.precision import as_float
-from ..numerics.special import finite_product, log_upper_gamma, power_remainder
+from ..numerics.special import finite_product, log_upper_gamma, off_zero, power_remainder
 
 
 class AbstractSubordinator(Parameterised):
@@ -90,7 +90,7 @@ class CompoundPoisson(AbstractSubordinator):
         return jnp.log(self.intensity) + self.claims.log_survival(x)
 
     def _log_density(self, x: Array) -> Array:
-        return jnp.log(self.intensity) + self.claims.log_density(x)
+        return jnp.log(self.intensity) + self.claims.log_density(off_zero(x))
 
     @derived
     def mean(self) -> Scalar:

@@ -13,7 +13,7 @@ from ..claims.base import AbstractClaimLaw
 from ..numerics.jaxprs import Traced, guarded
 from ..numerics.parameters import overrides
 from ..numerics.precision import as_float, by_precision, near_zero
-from ..numerics.special import log1mexp
+from ..numerics.special import log1mexp, off_zero
 from .noise import Lanes, Noise, is_quickly_inverted
 from .tangents import forbid, moving, warp
 
@@ -87,7 +87,7 @@ class Sizes:
         if not self.is_discrete:
             below, above = self.neighbours(size)
             size, stretch = warp(size, [*knots, below, above])
-            log_density = self.law.log_density(size)
+            log_density = self.law.log_density(off_zero(size))
             # A draw with neither mass nor density sits on an atom that the law did not declare.
             score = jnp.where(log_density > -jnp.inf, stretch + moving(log_density), jnp.nan)
             score += sum(forbid(knot - below, (knot == below) & (knot > 0)) for knot in knots)

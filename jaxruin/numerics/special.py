@@ -5,17 +5,37 @@ import math
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax.scipy.special import erfc, gammaln
+from jax.scipy.special import erfc, gammaln, ndtri, polygamma
 from jaxtyping import Array, ArrayLike, Float, Inexact
 
-from .precision import as_float, by_precision, largest
+from .precision import as_float, by_precision, largest, near_zero
 
 _SERIES_RADIUS = 0.25
+# Up to this 1/a, five terms of Stirling's series leave less than 1e-16.
+_STIRLING_RADIUS = 1 / 16
+
+
+@jax.custom_jvp
+def log_of_tiny(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log(x). JAX's own second derivative forms 1/x^2, which overflows below 1e-154."""
+    return jnp.log(x)
+
+
+@log_of_tiny.defjvp
+def _log_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    (x,), (change,) = primals, tangents
+    unit = 1 / jax.lax.stop_gradient(x)
+    return log_of_tiny(x), change * unit / (x * unit)
 
 
 def safe_log(x: Float[Array, "..."]) -> Float[Array, "..."]:
     """log(x), and -inf with a zero derivative for x <= 0."""
-    return jnp.where(x <= 0, -jnp.inf, jnp.log(jnp.where(x <= 0, 1.0, x)))
+    return jnp.where(x <= 0, -jnp.inf, log_of_tiny(jnp.where(x <= 0, 1.0, x)))
+
+
+def off_zero(x: Float[Array, "..."]) -> Float[Array, "..."]:
+    """x, with 0 moved just to its right, where a logarithm and its derivatives are finite."""
+    return x + jnp.where(x == 0, near_zero(), 0.0)
 
 
 def log1mexp(x: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -33,6 +53,13 @@ def log_sum(
     peak = jnp.where(jnp.isfinite(peak), peak, 0.0)
     terms = weights * capped_exp(logs - peak)
     return safe_log(jnp.sum(terms, axis=axis)) + jnp.squeeze(peak, axis)
+
+
+def log_mean(logs: Float[Array, "... n"], chances: Float[Array, " n"]) -> Float[Array, "..."]:
+    """The log of an average of probabilities, given as logs. It keeps its digits near 1 too."""
+    shortfall = jnp.sum(chances * jnp.expm1(logs), axis=-1)
+    near = shortfall > -0.5
+    return jnp.where(near, jnp.log1p(near * shortfall), log_sum(logs, chances, axis=-1))
 
 
 def capped_exp(x: Float[Array, "..."]) -> Float[Array, "..."]:
@@ -91,6 +118,37 @@ def power_remainder(
     return ratio * (ratio * (power * exp_remainder(log * power, 2) - plain)) / (as_float(power) - 1)
 
 
+def _stirling_remainder(inverse: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log Gamma(a) less Stirling's formula, from 1/a. The terms are B_2k/(2k (2k - 1))."""
+    return inverse * horner([1 / 12, -1 / 360, 1 / 1260, -1 / 1680, 1 / 1188], inverse**2)
+
+
+def log_gamma_ratio(inverse: Float[Array, "..."], step: Float[Array, "..."]) -> Float[Array, "..."]:
+    """log(Gamma(a + step)/(Gamma(a) a^step)) for a = 1/`inverse`, without cancellation at large a.
+
+    It is smooth through `inverse` = 0. Below that it is continued as for a whole step, where it
+    is the log of the product of 1 + j/a over j < step. It needs 1 + step/a > 0.
+    """
+    large = jnp.abs(inverse) < _STIRLING_RADIUS * jnp.minimum(1.0, 1 + step * inverse)
+    t, a = jnp.where(large, inverse, 0.0), 1 / jnp.where(large, 1 / (1 + jnp.abs(step)), inverse)
+    series = step * ((1 + (step - 0.5) * t) * log1p_ratio(step * t) - 1)
+    series += _stirling_remainder(t / (1 + step * t)) - _stirling_remainder(t)
+    upper, lower = jnp.where(a > 0, a + step, 1 - a), jnp.where(a > 0, a, 1 - a - step)
+    return jnp.where(large, series, gammaln(upper) - gammaln(lower) - step * jnp.log(jnp.abs(a)))
+
+
+def log_gamma_bend(a: ArrayLike, step: Float[Array, ""]) -> Float[Array, ""]:
+    """log Gamma(a + 2 step) - 2 log Gamma(a + step) + log Gamma(a), however short the step."""
+    middle = a + step
+    short = jnp.abs(step) < middle / 8
+    # A second difference is the second derivative, averaged under a triangle.
+    nodes, weights = np.polynomial.legendre.leggauss(6)
+    offsets = jnp.where(short, step, 0.0) * as_float(np.outer([0.5, -0.5], 1 + nodes))
+    average = jnp.sum(as_float(weights * (1 - nodes) / 4) * polygamma(1, middle + offsets))
+    direct = gammaln(middle + step) - 2 * gammaln(middle) + gammaln(a)
+    return jnp.where(short, step**2 * average, direct)
+
+
 def _log_gamma_side(a: ArrayLike, x: Float[Array, "..."], side: ArrayLike) -> Float[Array, "..."]:
     """log of int t^(a-1) e^(-t) dt above x (side +1) or below it (side -1), less a log x - x.
 
@@ -110,11 +168,16 @@ def _log_gamma_side(a: ArrayLike, x: Float[Array, "..."], side: ArrayLike) -> Fl
     reach = jax.lax.stop_gradient(reach)
     nodes, weights = np.polynomial.legendre.leggauss(by_precision(40, 20))
     values = jnp.exp(-fall(reach * as_float((nodes + 1) / 2)))
-    return jnp.log(jnp.sum(values * as_float(weights / 2), axis=-1) * reach[..., 0])
+    return log_of_tiny(jnp.sum(values * as_float(weights / 2), axis=-1) * reach[..., 0])
 
 
-def log_gamma_survival(a: ArrayLike, x: Float[Array, "..."]) -> Float[Array, "..."]:
-    """log Q(a, x), the regularised upper incomplete gamma function, for a > 0 and x > 0."""
+def log_gamma_survival(
+    a: ArrayLike, x: Float[Array, "..."], lower: ArrayLike = False
+) -> Float[Array, "..."]:
+    """log Q(a, x), the regularised upper incomplete gamma function, for a > 0 and x > 0.
+
+    Where `lower`, it is log(1 - Q(a, x)).
+    """
     small = x < 1
     near, far = jnp.where(small, x, 0.5), jnp.where(small, 1.0, x)
     series = jnp.ones_like(near)
@@ -122,8 +185,8 @@ def log_gamma_survival(a: ArrayLike, x: Float[Array, "..."]) -> Float[Array, "..
         series = 1 + series * near / (a + k)
     upper = far >= a
     integral = _log_gamma_side(a, far, jnp.where(upper, 1.0, -1.0))
-    log_part = a * jnp.log(x) - x - gammaln(a) + jnp.where(small, jnp.log(series / a), integral)
-    is_tail = upper & ~small
+    log_part = a * log_of_tiny(x) - x - gammaln(a) + jnp.where(small, jnp.log(series / a), integral)
+    is_tail = (upper & ~small) != lower
     return jnp.where(is_tail, log_part, log1mexp(jnp.where(is_tail, -1.0, log_part)))
 
 
@@ -159,11 +222,37 @@ def mills_ratio(
 
 def log_normal_survival(z: Float[Array, "..."]) -> Float[Array, "..."]:
     """log P(N > z) for a standard normal N, to full precision in both tails."""
-    switch = by_precision(30.0, 10.0)
+    # Further out, a second derivative would divide by a square of the tail that has underflowed.
+    switch, terms = by_precision((20.0, 9), (7.0, 7))
     distant, negative = z > switch, z < 0
     tail = erfc(jnp.where(distant, 0.0, jnp.where(negative, -z, z)) / math.sqrt(2)) / 2
     far = jnp.where(distant, z, switch)
-    series = horner([1.0, -1.0, 3.0, -15.0, 105.0, -945.0, 10395.0], 1 / far**2)
+    series = horner([math.prod(range(-1, -2 * k, -2)) for k in range(terms)], 1 / far**2)
     inner = jnp.where(distant, series / (far * math.sqrt(2 * math.pi)), tail)
     positive = jnp.log(jnp.where(negative, 1.0, inner)) - jnp.where(distant, far**2 / 2, 0.0)
     return jnp.where(negative, jnp.log1p(-tail), positive)
+
+
+@jax.custom_jvp
+def normal_score(hazard: Float[Array, "..."]) -> Float[Array, "..."]:
+    """The z with log P(N > z) = -hazard, also where that probability underflows."""
+    switch = by_precision(600.0, 80.0)
+    upper, distant = hazard > math.log(2), hazard > switch
+    near = jnp.where(distant, switch, hazard)
+    score = ndtri(jnp.where(upper, jnp.exp(-near), -jnp.expm1(-near)))
+    # With w = z^2, 2 hazard = w + log(2 pi w) + 2/w - 5/w^2 + 74/(3 w^3). Each pass gains 1/w.
+    twice = 2 * jnp.where(distant & (hazard < jnp.inf), hazard, switch)
+    square = twice - jnp.log(2 * math.pi * twice)
+    square = twice - jnp.log(2 * math.pi * square) - 2 / square
+    twice -= math.log(2 * math.pi) + horner([0.0, 2.0, -5.0, 74 / 3], 1 / square)
+    square = twice - jnp.log(twice - jnp.log(square))
+    far = jnp.where(hazard < jnp.inf, jnp.sqrt(square), jnp.inf)
+    return jnp.where(distant, far, jnp.where(upper, -score, score))
+
+
+@normal_score.defjvp
+def _score_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, Array]:
+    score = normal_score(*primals)
+    ends = jnp.isinf(score)
+    log_ratio = jnp.where(ends, -jnp.inf, jnp.where(ends, 0.0, score) ** 2 / 2 - primals[0])
+    return score, tangents[0] * math.sqrt(2 * math.pi) * jnp.exp(log_ratio)

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, PRNGKeyArray
 
 from ..aggregate.compound import SHARE
-from ..claims.base import AbstractClaimLaw, log_survival_formula
+from ..claims.base import AbstractClaimLaw, log_density_formula, log_survival_formula
 from ..claims.builders import Limited, Scaled, _Builder
 from ..levy.subordinators import (
     AbstractSubordinator,
@@ -127,6 +127,10 @@ class OutsideLayer(_Builder):
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
         return self.law.log_survival(jnp.where(x < self.attachment, x, x + self.limit))
+
+    @log_density_formula
+    def log_density(self, x: Array) -> Array:
+        return self.law.log_density(jnp.where(x < self.attachment, x, x + self.limit))
 
     def _quantile_at_hazard(self, hazard: Array) -> Array:
         return self._moved(self.law._quantile_at_hazard(hazard))
