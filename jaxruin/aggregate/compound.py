@@ -139,9 +139,16 @@ class Compound(Parameterised):
     def _cumulants(self) -> Float[Array, " 3"]:
         """The first three, for claims with a third moment."""
         first, second, third = (self.claims.moment(order) for order in (1, 2, 3))
-        linked = self.count._dispersion * first
-        terms = [first, second + linked * first, third + linked * (3 * second + 2 * linked * first)]
-        return self.count.mean * jnp.stack(terms)
+        dispersion = self.count._dispersion
+        third += dispersion * first * (3 * second + 2 * dispersion * first**2)
+        if isinstance(self.count, Binomial):
+            # Those terms cancel for a nearly sure claim of nearly constant size.
+            spread, skew = self.claims._central_moments()
+            centred = skew + (1 + dispersion) * first * (
+                3 * spread + (1 + 2 * dispersion) * first**2
+            )
+            third = jnp.where(spread < first**2 / 100, centred, third)
+        return jnp.stack([self.mean, self.variance, self.count.mean * third])
 
 
 Risk = Compound | AbstractClaimLaw

@@ -13,7 +13,7 @@ from ..numerics.quadrature import mesh
 from ..numerics.table import Table
 from .compound import Compound, Risk
 from .lattice import Points
-from .methods import Method
+from .methods import Method, OnLattice, default_cells
 from .outline import Outline, steps_in
 from .readers import atom_between, both_sides, reader
 
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     def of(cls, risk: Risk, method: Method | None) -> "Curve":
         if isinstance(risk, AbstractClaimLaw):
             return cls(risk._tail(), jnp.zeros_like)
-        assert method is not None
+        assert isinstance(method, OnLattice)
         return _tabulate(risk, method)
 
 
@@ -50,12 +50,14 @@ def _atoms(outline: Outline, method: Method) -> Points:
     return places + (shift - jax.lax.stop_gradient(shift))
 
 
-def _tabulate(total: Compound, method: Method) -> Curve:
+def _tabulate(total: Compound, method: OnLattice) -> Curve:
     single = total.claims._tail()
     outline = Outline.of(total, single)
     centre, spread = outline.centre, outline.spread * _OFF_ROUND
     reach, depth = by_precision((24, 24), (12, 14))
-    scores = np.append(np.arange(-9.0, 16, 0.75), 16 * 2.0 ** np.arange(0, reach, 0.5))
+    # More cells also give more panels, for the ripples of a total of nearly equal claims.
+    stride = 0.75 * min(1.0, default_cells(total, method) / (method.cells or 1))
+    scores = np.append(np.arange(-9.0, 16, stride), 16 * 2.0 ** np.arange(0, reach, 0.5))
     bulk = centre + spread * as_float(scores)
     end = bulk[-1] + single.scale * 2.0**reach
     ladder = single.scale * _OFF_ROUND * as_float(2.0 ** np.arange(-depth, reach))
@@ -70,7 +72,7 @@ def _tabulate(total: Compound, method: Method) -> Curve:
         claim = jnp.maximum(claim, LOG_ZERO)
         found = table(jnp.minimum(x, end)).log + (claim[:-1] - claim[-1]).reshape(x.shape)
         found -= jax.lax.stop_gradient(jnp.maximum(found, 0.0))
-        return jnp.where(found > LOG_ZERO / 2, found, -jnp.inf)
+        return jnp.where(found <= LOG_ZERO / 2, -jnp.inf, found)
 
     def error(x: Points) -> Points:
         return jnp.minimum(table(jnp.minimum(x, end)).relative_error, 1.0)

@@ -6,6 +6,7 @@ from jaxtyping import Array, Float
 
 from ..claims.tail import Tail
 from ..models.dispatch import implements
+from ..numerics.accuracy import finer_method
 from ..numerics.batching import broadcast_map
 from ..numerics.elimination import solve
 from ..numerics.entry import Graded
@@ -122,6 +123,11 @@ def _size(model: DiscreteTime, method: Method) -> int:
     cells = None if grid is None else grid.cells
     cells = cells or (by_precision(256, 128) if model._total.claims._is_smooth else 512)
     return 2 * cells if refine else cells
+
+
+@finer_method.register
+def _finer_grid(subject: DiscreteTime, timed: bool) -> str:
+    return f"jaxruin.methods.Grid({4 * _size(subject, None)})"
 
 
 @implements(ruin_probability, DiscreteTime)

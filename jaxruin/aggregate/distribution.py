@@ -9,12 +9,13 @@ import numpy as np
 from jaxtyping import Array, ArrayLike
 
 from ..claims.base import AbstractClaimLaw
+from ..claims.tail import level_slack
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, verb
 from ..numerics.parameters import NUMBER
 from ..numerics.precision import as_float, by_precision, epsilon, largest
 from ..numerics.roots import implicit, without_derivatives
-from ..numerics.special import finite_product
+from ..numerics.special import finite_product, log1mexp
 from ..quantities.capital import BELOW_ONE
 from .approximations import applies
 from .compound import Compound, Risk
@@ -137,22 +138,28 @@ def _first_point(
     _, low, high, _ = jax.lax.while_loop(
         lambda state: (state[0] < 64) & unfinished(*state[1:3]).any(), narrow, start
     )
-    return jnp.where(low > 0, high, 0.0)
+    return jnp.where(unfinished(low, high), jnp.nan, jnp.where(low > 0, high, 0.0))
 
 
 def _quantile(outline: Outline, read: Read, level: Points) -> tuple[Points, Points, Reading]:
     """The quantiles, their errors, and the law there."""
     total, breaks, tolerance = outline.total, outline.breaks, by_precision(1e-13, 1e-6)
-    # A level on a step belongs to that step.
-    target = jnp.log1p(-level) + jnp.where(breaks.discrete, by_precision(1e-10, 1e-5), 0.0)
-    at_zero = -jnp.expm1(total.count._log_generating(-total.claims.survival(0.0)))
+    # A level on a step belongs to that step, despite its own rounding and that of the lattice.
+    target = jnp.log1p(-level)
+    slack = level_slack(-target)
+    if not total.claims._is_smooth:
+        noise = by_precision(1e-10, 1e-5) * jnp.where(breaks.discrete, 1.0, level)
+        target += slack + jax.lax.stop_gradient(noise)
+    log_positive = log1mexp(total.count._log_generating(-total.claims.survival(0.0)))
     guess = outline.centre + outline.spread - outline.low + jnp.zeros_like(level)
 
     def reached(distance: Array) -> Array:
         found = read(outline.low + distance.ravel()).survival
         return found.log.reshape(distance.shape) <= target
 
-    distance = _first_point(reached, guess, (level > 0) & (jnp.log(at_zero) > target), tolerance)
+    distance = _first_point(
+        reached, guess, (level > 0) & (log_positive > target + slack), tolerance
+    )
     positive = (distance > 0) & (distance < jnp.inf)
     root = jnp.where(positive, outline.low + distance, 0.0)
     for step in (breaks.heaviest, breaks.step):
@@ -180,7 +187,7 @@ def _quantile(outline: Outline, read: Read, level: Points) -> tuple[Points, Poin
     on_step = (above[0] + doubt[0] < jnp.exp(target)) & (above[1] - doubt[1] > jnp.exp(target))
     error = jnp.minimum(doubt[0] * 2 * width / jnp.abs(above[2] - above[3]), root)
     error = jnp.where(on_step | (doubt[0] == 0), 0.0, error) + 8 * tolerance * value
-    value = jnp.where(distance < jnp.inf, value, jnp.inf)
+    value = jnp.where(distance < jnp.inf, value, distance)
     return value, jnp.where(positive, error, 0.0), jax.tree.map(lambda leaf: leaf[0], found)
 
 

@@ -6,10 +6,14 @@ from typing import Any, get_args
 import equinox as eqx
 
 from ..claims.base import AbstractClaimLaw
+from ..numerics.accuracy import finer_method
 from ..numerics.parameters import require_count
 from ..numerics.precision import by_precision
 from ..scale.methods import chosen
 from .compound import Compound, Risk, as_compound
+
+# Four to eight times the default.
+_FINE = 32768
 
 
 class OnLattice(eqx.Module):
@@ -18,6 +22,14 @@ class OnLattice(eqx.Module):
     def __check_init__(self) -> None:
         if self.cells is not None:
             require_count(self, "cells", 512, 32)
+
+    def _advice(self) -> str:
+        return f"Try method=jaxruin.aggregate.FFT({max(4 * (self.cells or 0), _FINE)})."
+
+
+@finer_method.register
+def _finer_lattice(subject: Compound, timed: bool) -> str:
+    return f"jaxruin.aggregate.FFT({_FINE})"
 
 
 class FFT(OnLattice):
@@ -79,11 +91,11 @@ def resolve(owner: str, risk: Risk, method: Any, *offered: type) -> Method | Non
         return method
     if not isinstance(method, FFT | Panjer):
         method = FFT()
-    cells = method.cells or _default_cells(risk, method)
+    cells = method.cells or default_cells(risk, method)
     return dataclasses.replace(method, cells=4 * cells if refine else cells)
 
 
-def _default_cells(total: Compound, method: OnLattice) -> int:
+def default_cells(total: Compound, method: OnLattice) -> int:
     cells = 16384 if isinstance(method, Panjer) else 4096 if total.claims._is_smooth else 8192
     return by_precision(cells, cells // 4)
 

@@ -143,7 +143,7 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
     error += jnp.sum(rule.weights * (distorted(logs) - lower + lost))
     beyond = power_law_remainder(lambda x: safe_log(integrand(x)), edges[-1])
     value += jnp.where(beyond < jnp.inf, jnp.exp(jnp.where(beyond < jnp.inf, beyond, 0.0)), jnp.inf)
-    return grade(value, error)
+    return grade(jnp.where(jnp.isnan(logs).any(), jnp.nan, value), error)
 
 
 @verb(wealth=FINITE)
@@ -153,7 +153,8 @@ def zero_utility_premium(
     r"""The premium $H$ that leaves an insurer indifferent: $E\,v(w + H - S) = v(w)$.
 
     It is infinite if the expected utility is undefined or $-\infty$ at every premium, as it is
-    for a logarithm and unbounded claims.
+    for a logarithm and unbounded claims. It is NaN, with a warning, if the expectation is finite
+    but comes from totals less likely than 1e-260; `exponential_premium` has no such limit.
 
     Args:
         risk: A claim law or a `Compound`.
@@ -171,22 +172,37 @@ def zero_utility_premium(
     owner = "zero_utility_premium"
     _require_function(owner, "utility", utility, "lambda w: -jnp.exp(-w / 2)")
     curve = Curve.of(risk, resolve(owner, risk, method, FFT))
-    edges, (last, outer) = curve.tail.edges, by_precision((-600.0, -300.0), (-80.0, -40.0))
+    edges, last = curve.tail.edges, by_precision(-600.0, -80.0)
+    cumulant = Cumulant(as_compound(owner, risk))
 
     def weighed(order: int) -> tuple[Array, Array, Array]:
         nodes, weights = (part.ravel() for part in panels(edges, order))
         logs = curve.tail.log_survival(nodes)
-        alive = (logs > last) & (weights > 0)
-        remote = (logs < outer) | (nodes > edges[-1] / 4)
-        return jnp.where(alive, nodes, 0.0), jnp.where(alive, weights * jnp.exp(logs), 0.0), remote
+        alive = ~(logs <= last) & (weights > 0)
+        logs_beyond = jnp.where(nodes > edges[-1] / 4, last, logs)
+        masses = jnp.where(alive, weights * jnp.exp(logs), 0.0)
+        return jnp.where(alive, nodes, 0.0), masses, logs_beyond / last
 
-    (nodes, masses, remote), (others, other_masses, _) = map(weighed, _ORDERS)
-    unbounded = jnp.any(remote & (masses > 0))
+    # The depth runs from 0 to 1, where the integral is cut off.
+    (nodes, masses, depth), (others, other_masses, _) = map(weighed, _ORDERS)
+    unbounded = jnp.any((depth > 0.5) & (masses > 0))
 
     def slope(w: Array) -> Array:
         value, change = jax.jvp(utility, (w,), (jnp.ones_like(w),))
         # A logarithm has no value below zero, although the formula for its slope has.
         return jnp.where(jnp.isnan(value), jnp.inf, change)
+
+    def evident(level: Scalar) -> tuple[Array, Array]:
+        """Whether E slope(level - S) is evidently finite, or infinite, by how its terms grow."""
+        power = power_law_remainder(
+            lambda x: curve.tail.log_survival(x) + jnp.log(slope(level - x)), edges[-1]
+        )
+        power = jnp.where(curve.tail.log_survival(edges[-1]) > last, power, jnp.nan)
+        half = jnp.max(nodes) / 8
+        near, far = slope(level - jnp.max(nodes) + half * as_float([1.0, 0.0]))
+        rate = jnp.log(far / near) / half * (1 + by_precision(1e-9, 1e-3))
+        light = (rate > 0) & (cumulant.per_rate(rate) < jnp.inf)
+        return jnp.isfinite(power) | light, power == jnp.inf
 
     def graded(_: Array, wealth: Scalar) -> Graded:
         def gain(premium: Scalar, nodes: Array = nodes, masses: Array = masses) -> Scalar:
@@ -197,15 +213,19 @@ def zero_utility_premium(
         edge = jax.lax.stop_gradient(bracket.high)
         premium = implicit(gain, jnp.where(bracket.crosses, bracket.root, edge))
         terms = masses * slope(wealth + premium - nodes)
-        far = jnp.sum(terms, where=remote)
-        doubt = jnp.abs(gain(premium, others, other_masses)) + 64 * far
+        far, farthest = (jnp.sum(terms, where=depth > share) for share in (0.5, 0.8))
+        doubt = jnp.abs(gain(premium, others, other_masses)) + 64 * farthest
         doubt += jnp.sum(terms * curve.error(nodes)) + 4 * epsilon() * jnp.abs(utility(wealth))
         rise = jax.grad(gain)(premium)
         # Where the remotest claims set the premium, the expectation diverges.
         endless = ~(far < 0.01 * jnp.sum(terms)) | ~(jnp.abs(gain(premium)) < 0.01 * rise * premium)
         endless = unbounded & (endless | (doubt > rise * premium))
-        premium *= jnp.where(jnp.isfinite(utility(wealth)) & (slope(wealth) > 0), 1.0, jnp.nan)
-        value = jnp.where(endless & ~jnp.isnan(premium), jnp.inf, premium)
+        finite, infinite = evident(jax.lax.stop_gradient(wealth + premium))
+        endless |= infinite
+        known = jnp.isfinite(utility(wealth)) & (slope(wealth) > 0) & ~jnp.isnan(masses).any()
+        known &= ~(endless & finite) | (farthest < 0.01 * jnp.sum(terms))
+        premium *= jnp.where(known, 1.0, jnp.nan)
+        value = jnp.where(endless & ~finite & known, jnp.inf, premium)
         return grade(value[None], (doubt / rise)[None])
 
     return broadcast_map(graded, as_float(0.0), as_float(wealth))

@@ -57,8 +57,10 @@ def _on_lattices(outline: Outline, x: Points, anchor: Points, method: OnLattice)
     )
     wanted = (anchor > 0) & (place > low + outline.width / 32) & ~ended
 
-    def serve(state: tuple[Array, Reading]) -> tuple[Array, Reading]:
-        wanted, result = state
+    rounds = min(len(x), _MOST_LATTICES)
+
+    def serve(state: tuple[Array, Reading, Array]) -> tuple[Array, Reading, Array]:
+        wanted, result, left = state
         leader = jnp.where(wanted.any(), jnp.max(place, where=wanted, initial=0.0), outline.centre)
         near = wanted & ((2 * (place - low) > leader - low) | (leader - low < outline.width))
         found, plain = on_lattice(
@@ -67,17 +69,24 @@ def _on_lattices(outline: Outline, x: Points, anchor: Points, method: OnLattice)
         noise = plain.relative_error
         best = jnp.min(noise, where=near & (place == leader), initial=1.0)
         enough = jnp.maximum(jnp.where(best < 1e-3, 16 * best, 0.0), by_precision(1e-10, 1e-4))
-        underflows = plain.exponent < by_precision(-800.0, -120.0)
-        served = near & ((noise <= enough) | underflows | (place == leader))
-        return wanted & ~served, _where(served, found, result)
+        bound = plain.exponent + jnp.log(jnp.abs(plain.mantissa) + plain.error)
+        served = (noise <= enough) | (bound < by_precision(-800.0, -120.0)) | (place == leader)
+        if len(x) > rounds:
+            # Once lattices run short, each takes its share of the points, with the errors they get.
+            share = jnp.where(2 * left < rounds, 2 * jnp.sum(wanted) / left, 0.0)
+            served |= jnp.cumsum(wanted[order])[rank] <= share
+        served &= near
+        return wanted & ~served, _where(served, found, result), left - 1
 
     if len(x) == 1:
-        return serve((wanted, result))[1]
-    rounds = min(len(x), _MOST_LATTICES)
-    wanted, result = bounded_while(lambda state: state[0].any(), serve, (wanted, result), rounds)
-    lost = jnp.where(wanted, jnp.inf, 0.0)
+        return serve((wanted, result, as_float(1.0)))[1]
+    order = jnp.argsort(-place)
+    rank = jnp.argsort(order)
+    start = (wanted, result, as_float(rounds))
+    wanted, result, _ = bounded_while(lambda state: state[0].any(), serve, start, rounds)
+    lost = jnp.where(wanted, jnp.nan, 1.0)
     return result._replace(
-        survival=result.survival.widened(lost), stop_loss=result.stop_loss.widened(lost)
+        survival=result.survival.times(lost), stop_loss=result.stop_loss.times(lost)
     )
 
 

@@ -18,7 +18,14 @@ from tests.aggregate.exact import (
     lattice_total,
     limited_exponential_total,
 )
-from tests.support import DANISH, assert_close, at, doubts_allowed, finite_differences, flat
+from tests.support import (
+    DANISH,
+    assert_close,
+    at,
+    doubts_allowed,
+    finite_differences,
+    flat,
+)
 
 exhaustive = pytest.mark.exhaustive
 UNIT = claims.Exponential(1.0)
@@ -360,3 +367,21 @@ def test_bad_input():
     ]:
         with pytest.raises(error, match=message):
             call()
+
+
+@pytest.mark.parametrize("level", [0.9995, 0.9999, 1 - 1e-8])
+def test_a_level_that_is_the_chance_of_no_claim(level):
+    total = Compound(Binomial(1, float(f"{1 - level:.3g}")), claims.Uniform(100.0, 200.0))
+    assert aggregate.value_at_risk(total, level, method=aggregate.FFT(512)) == 0
+
+
+def test_a_level_at_a_gap_of_the_total_belongs_below_it():
+    law = claims.Mixture([0.5, 0.5], [claims.Uniform(1.0, 2.0), claims.Uniform(7.0, 8.0)])
+    with doubts_allowed():
+        found = aggregate.value_at_risk(Compound(Binomial(1, 0.001), law), 0.9995)
+    assert_close(found, 2, 1e-8)
+
+
+def test_the_skewness_of_nearly_constant_sure_claims():
+    total = Compound(Binomial(4, 1.0), claims.Shifted(claims.Exponential(1.0), 1e7))
+    assert_close(jax.jit(Compound._cumulants)(total), [4e7 + 4, 4, 8], 1e-7)

@@ -113,6 +113,39 @@ def test_zero_utility_of_a_total_or_a_heavy_tail():
     assert aggregate.zero_utility_premium(claims.Lomax(3.0, 2.0), utility) == np.inf
 
 
+def test_a_far_tail_that_uses_up_the_lattices_does_not_spoil_the_body():
+    total = Compound(Poisson(10.0), claims.LogNormal(0.0, 0.4))
+    # From an FFT on a plain lattice, extrapolated.
+    assert_close(aggregate.distortion_premium(total, lambda p: p**0.8), 11.651845694655854, 1e-7)
+
+
+@exhaustive
+@pytest.mark.parametrize("sigma", [0.3, 0.4, 0.6])
+def test_quadratic_utility_of_a_lognormal_total(sigma):
+    total = Compound(Poisson(10.0), claims.LogNormal(0.0, sigma))
+    expected = total.mean + 217 - np.sqrt(217**2 - total.variance)
+    assert_close(aggregate.zero_utility_premium(total, _quadratic), expected, 1e-10)
+
+
+def _quadratic(wealth):
+    return wealth - wealth**2 / 434
+
+
+@exhaustive
+def test_a_finite_premium_out_of_reach_is_not_called_infinite():
+    def utility(wealth):
+        return -jnp.exp(-wealth / 2)
+
+    with pytest.warns(jxr.AccuracyWarning, match="estimated error"):
+        found = aggregate.zero_utility_premium(Compound(Poisson(300.0), UNIT), utility)
+    assert_close(found, 600, 1e-6)
+    assert aggregate.zero_utility_premium(claims.Lomax(2.0, 0.1), _quadratic) == np.inf
+    with pytest.warns(jxr.AccuracyWarning):
+        assert np.isnan(aggregate.zero_utility_premium(Compound(Poisson(2e3), UNIT), utility))
+    heavier = Compound(Poisson(10.0), claims.Exponential(0.4))
+    assert aggregate.zero_utility_premium(heavier, utility) == np.inf
+
+
 def test_bad_input():
     with pytest.raises(ValueError, match="loading must be zero or positive"):
         aggregate.variance_premium(UNIT, -1)
