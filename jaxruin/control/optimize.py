@@ -21,6 +21,13 @@ from .statuses import ConvergenceWarning
 _LBFGS = optax.lbfgs()
 
 
+class History(NamedTuple):
+    """The objective and the largest constraint violation, at the start and after each step."""
+
+    value: Float[Array, " steps+1"]
+    violation: Float[Array, " steps+1"]
+
+
 class Optimum(NamedTuple):
     """What `optimize` found.
 

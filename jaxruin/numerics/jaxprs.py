@@ -192,14 +192,15 @@ class Traced(eqx.Module):
 
 def _followed(found: list[_Branching]) -> tuple[list[_Branching], list[_Branching]]:
     """The branchings whose roots are searched for, and the jumps that are not."""
-    followed, hidden, room = [], [b for b in found if b.kind == "hidden"], _MOST_SWITCHES
-    for branching in sorted(found, key=lambda b: b.kind != "step"):
-        if branching.kind == "step" and branching.size > room:
-            hidden.append(branching)
-        if branching.kind != "hidden" and room > 0:
-            followed.append(branching)
-            room -= branching.size
-    return followed, hidden
+    chosen, room = set(), _MOST_SWITCHES
+    for kind in ("step", "kink"):
+        for index, branching in enumerate(found):
+            if branching.kind == kind and branching.size <= room:
+                chosen.add(index)
+                room -= branching.size
+    # In the order of the function, since the search for each root uses those before it.
+    followed = [branching for index, branching in enumerate(found) if index in chosen]
+    return followed, [b for i, b in enumerate(found) if i not in chosen and b.kind != "kink"]
 
 
 def switches_of(function: Callable[..., Any]) -> Callable[..., Float[Array, " switches"]]:
@@ -208,7 +209,7 @@ def switches_of(function: Callable[..., Any]) -> Callable[..., Float[Array, " sw
     def switches(*arguments: Float[Array, ""]) -> Float[Array, " switches"]:
         followed, _ = _followed(Traced.of(function, *arguments).branchings(*arguments))
         numbers = [jnp.zeros(0), *(branching.numbers() for branching in followed)]
-        return as_float(jnp.concatenate(numbers))[:_MOST_SWITCHES]
+        return as_float(jnp.concatenate(numbers))
 
     return switches
 
