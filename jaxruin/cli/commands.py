@@ -80,7 +80,7 @@ def fit(
     as_json: JsonFlag = False,
     **options: Any,
 ) -> None:
-    """Fit claim laws by maximum likelihood, and rank them by AIC.
+    """Fit claim laws, and choose the best whose mean and tail the losses do not reject.
 
     Example: jaxruin fit claims.csv --output fit.json
     """

@@ -36,6 +36,6 @@ def fit(source: ClaimsSource, output: Path | None, as_json: bool, **fitting: Any
     )
     print()
     print_table(("Parameter", "Estimate", "Standard error"), rows)
-    print(f"\n{source.ranking}")
+    print(f"\n{source.ranking}".removesuffix(f"\n{best.reason}"))  # the facts gave the reason
     if output is not None:
         print(f"\nSaved the {best.family} fit as {output}")

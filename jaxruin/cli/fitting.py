@@ -4,19 +4,16 @@ import math
 import warnings
 from dataclasses import replace
 
-import numpy as np
-
-from .. import FitWarning
-from ..data import ClaimsHistory
+from ..claims import Spliced
 from ..inference import rank_families
-from ..inference.counts import count_claims, objections
-from ..report.cautions import ranking_cautions
+from ..inference.counts import counts_of, objections
+from ..inference.results import FitWarning
+from ..inference.splicing import SPLICED
+from ..report.losses import ranking_cautions
 from .law_text import law_class
 from .options import require_between
 from .saved import require_converged
 from .source import ClaimsSource
-
-_MOST_CLAIMS = 5_000_000
 
 
 def fitted(
@@ -28,44 +25,27 @@ def fitted(
         if families or truncation is not None or limit is not None:
             raise ValueError("--family, --truncation and --limit need a file of losses")
         return source
-    history = _repeated(history)
     classes = [law_class(name) for name in dict.fromkeys(families or [])]
-    least = float(history.losses.min())
-    require_between("--limit", limit, least, math.inf)
+    classes = [SPLICED if kind is Spliced else kind for kind in classes]
+    least, deductibles = float(history.losses.min()), history.deductibles
+    require_between("--limit", limit, least if deductibles is None else 0, math.inf)
     if truncation is not None and not 0 <= truncation <= least:
         raise ValueError(
             f"--truncation must be from 0 to the smallest loss, {least:.10g}, got {truncation:.10g}"
         )
     # If smaller losses could have been recorded, assuming otherwise costs almost nothing.
     # The opposite mistake biases every fit.
-    start = least if truncation is None else truncation
+    is_assumed = truncation is None and deductibles is None
+    # The option limits the cost, and the fit the whole loss.
+    cap = limit if limit is None or deductibles is None else limit + deductibles
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        ranking = rank_families(history, classes or None, truncation=start, limit=limit)
+        start = least if is_assumed else truncation
+        ranking = rank_families(history, classes or None, truncation=start, limit=cap)
     best, *others = ranking.fits
     require_converged(best)
-    dates = history.years if history.dates is None else history.dates
-    counts = None if dates is None else count_claims(dates, len(history))
+    counts = counts_of(history)
     doubts = (*best.warnings, *([] if counts is None else objections(counts)))
     ranking = ranking._replace(fits=(replace(best, counts=counts), *others))
-    source = replace(
-        source, law=best.recorded, ranking=ranking, truncation_assumed=truncation is None
-    )
+    source = replace(source, law=best.recorded, ranking=ranking, truncation_assumed=is_assumed)
     return source.with_remarks([*doubts, *ranking_cautions(ranking)])
-
-
-def _repeated(history: ClaimsHistory) -> ClaimsHistory:
-    """Each loss as often as its weight says."""
-    weights = history.weights
-    if weights is None:
-        return history
-    if np.any(weights % 1) or weights.sum() > _MOST_CLAIMS:
-        raise ValueError(
-            f"a fit needs whole numbers of claims in --weight-column, {_MOST_CLAIMS:,} at most; "
-            "ruin, dividends and reinsurance take any weights, as they use the losses as they are"
-        )
-    rows = np.repeat(np.arange(len(history)), weights.astype(np.int64))
-    arrays = {key: value for key, value in vars(history).items() if isinstance(value, np.ndarray)}
-    return replace(
-        history, **{key: value[rows] for key, value in arrays.items()} | {"weights": None}
-    )

@@ -59,7 +59,10 @@ JsonFlag = Annotated[bool, typer.Option("--json", help="Print JSON, and nothing 
 Families = Annotated[
     list[str] | None,
     _option(
-        _FIT_PANEL, "--family", "NAME", "Fit only this family, such as Lomax; may be repeated."
+        _FIT_PANEL,
+        "--family",
+        "NAME",
+        "Fit only this family, such as Lomax or Spliced; may be repeated.",
     ),
 ]
 Truncation = Annotated[
@@ -68,7 +71,8 @@ Truncation = Annotated[
         _FIT_PANEL,
         "--truncation",
         "AMOUNT",
-        "Size below which losses were not recorded; by default the smallest loss, 0 for none.",
+        "Size below which losses were not recorded; by default the deductible or "
+        "the smallest loss, 0 for none.",
     ),
 ]
 Limit = Annotated[
@@ -119,6 +123,27 @@ WeightColumn = Annotated[
     str | None,
     _option(_FILE_PANEL, "--weight-column", "NAME", "The column of counts or rates for each loss."),
 ]
+DeductibleColumn = Annotated[
+    str | None,
+    _option(
+        _FILE_PANEL, "--deductible-column", "NAME", "The column of deductibles; needs --loss-basis."
+    ),
+]
+LossBasis = Annotated[
+    str | None,
+    _option(
+        _FILE_PANEL,
+        "--loss-basis",
+        "BASIS",
+        "net, if amounts are after the deductible; or ground-up.",
+    ),
+]
+LimitColumn = Annotated[
+    str | None,
+    _option(
+        _FILE_PANEL, "--limit-column", "NAME", "The column of the most that each amount could be."
+    ),
+]
 # By the keyword of `read_claims` that each one sets.
 READING_OPTIONS = {
     "loss_column": (LossColumn, None),
@@ -131,6 +156,9 @@ READING_OPTIONS = {
     "where": (Where, None),
     "sum_by": (SumBy, None),
     "weight_column": (WeightColumn, None),
+    "deductible_column": (DeductibleColumn, None),
+    "loss_basis": (LossBasis, None),
+    "limit_column": (LimitColumn, None),
 }
 BOOK_OPTIONS = {
     "file": (ClaimsFile, None),

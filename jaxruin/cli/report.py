@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import Any
 
 from ..data.writing import write_atomically
+from ..inference.risk_model import fit_of_model
 from ..report.cautions import cautions
 from ..report.curves import RuinCurve
 from ..report.findings import Findings, Study, investigate
-from ..report.parameters import fit_of_model
 from ..report.wording import amount, percent, period, short_name
 from .book import Book, require_rate
 from .destination import require_writable

@@ -6,21 +6,23 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .. import AbstractLevyModel, CramerLundberg, Fit, load, save
+from .. import AbstractLevyModel, CramerLundberg, Fit, data
 from ..claims import AbstractClaimLaw
 from ..inference import Ranking, goodness_of_fit
-from ..report.cautions import ranking_cautions
+from ..report.losses import ranking_cautions
 from .source import ClaimsSource
 
 
 def save_fit(path: Path, source: ClaimsSource) -> None:
     """A fit of claim sizes has no place for the exposure, which later gives the rate."""
     assert source.fit is not None
-    save(path, {"fit": replace(source.fit, warnings=source.remarks), "exposure": source.exposure})
+    data.save(
+        path, {"fit": replace(source.fit, warnings=source.remarks), "exposure": source.exposure}
+    )
 
 
 def from_saved(name: str) -> ClaimsSource:
-    return _source_of(name, load(name))
+    return _source_of(name, data.load(name))
 
 
 def _source_of(name: str, value: Any) -> ClaimsSource:

@@ -6,7 +6,8 @@ from typing import Any
 import jax.numpy as jnp
 
 from .. import ruin_probability, sensitivities
-from ..report.parameters import fit_of_model, studied_parameters
+from ..inference.risk_model import fit_of_model
+from ..report.parameters import studied_parameters
 from ..report.wording import short_name
 from .book import Book, require_horizon, why_ruin_is_certain
 from .fitting import fitted
@@ -58,7 +59,9 @@ def _results(book: Book, capitals: list[float], horizon: float | None) -> list[d
         names.remove("intensity")
     # Unlike its traced copy, this call warns of a doubtful value.
     probabilities = ruin_probability(model, points, horizon=horizon).tolist()
-    table = sensitivities(lambda moved: ruin_probability(moved, points, horizon=horizon), model)
+    table = sensitivities(
+        lambda moved: ruin_probability(moved, points, horizon=horizon), model, parameters=names
+    )
     values = dict(zip(table.parameters, table.estimates.tolist(), strict=True))
     return [
         {

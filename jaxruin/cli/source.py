@@ -8,6 +8,8 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
+
 from ..claims import AbstractClaimLaw, Empirical
 from ..data import ClaimsFileWarning, ClaimsHistory, options_as_flags, read_claims
 from ..models.base import AbstractLevyModel
@@ -54,7 +56,9 @@ class ClaimsSource:
             return self.history.rate
         if self.fit is None or self.exposure is None:
             return None
-        return len(self.fit.observations) / self.exposure
+        weights = self.fit.weights
+        count = len(self.fit.observations) if weights is None else float(weights.sum())
+        return count / self.exposure
 
 
 def read_history(file: Path, where: list[str] | None = None, **reading: Any) -> ClaimsHistory:
@@ -89,6 +93,14 @@ def _is_saved(file: Path) -> bool:
         return b"".join(stream.read(64).split()).startswith(b'{"')
 
 
+def _costs(history: ClaimsHistory) -> np.ndarray:
+    """What the insurer paid."""
+    capped = (
+        history.losses if history.limits is None else np.minimum(history.losses, history.limits)
+    )
+    return capped if history.deductibles is None else capped - history.deductibles
+
+
 def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", ClaimsFileWarning)
@@ -97,7 +109,7 @@ def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
         warnings.warn(warning.message, stacklevel=1)
     return ClaimsSource(
         str(file),
-        Empirical(history.losses, history.weights),
+        Empirical(_costs(history), history.weights),
         history,
         exposure=None if history.exposure is None else history.exposure.years,
         remarks=tuple(str(warning.message) for warning in caught),

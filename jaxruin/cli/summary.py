@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..data import ClaimsHistory
+from ..numerics.display import span
 from ..report.wording import short_name
 from .book import Book
 from .output import format_amount
@@ -76,7 +77,13 @@ def _fit_document(fit: "Fit", distances: "Distances") -> dict[str, Any]:
         ],
         **{"log_likelihood": fit.log_likelihood, "aic": fit.aic, "bic": fit.bic},
         **distances._asdict(),
+        "rejections": list(fit.rejections),
     }
+
+
+def _term_document(term: Any) -> Any:
+    """A number, or the range of one for each loss."""
+    return {"least": float(term.min()), "most": float(term.max())} if np.ndim(term) else term
 
 
 def fitting_document(source: ClaimsSource) -> dict[str, Any] | None:
@@ -85,9 +92,11 @@ def fitting_document(source: ClaimsSource) -> dict[str, Any] | None:
         return None
     fits, distances, refused = source.ranking
     return {
-        "truncation": fits[0].truncation,
+        "reason": fits[0].reason,
+        "truncation": _term_document(fits[0].truncation),
         "truncation_assumed": source.truncation_assumed,
-        "limit": fits[0].limit,
+        "limit": _term_document(fits[0].limit),
+        "deductible": _term_document(fits[0].deductible),
         "families": list(map(_fit_document, fits, distances)),
         "refused": [{"family": family, "reason": reason} for family, reason in refused],
     }
@@ -112,6 +121,10 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
         column += "" if history.date_column is None else f", dated by {history.date_column!r}"
         column += "" if history.weights is None else f", as {len(history):,} weighted losses"
         facts["Claims"] = f"{_claim_count(history):,.10g} in {source.name}{column}"
+        if history.deductibles is not None:
+            facts["Deductible"] = f"{span(history.deductibles, ',.10g')} (taken off each loss)"
+        if history.limits is not None:
+            facts["Limit"] = span(history.limits, ",.10g")
         if history.exposure is None:
             facts["Exposure"] = "unknown; no date or year column was recognised"
         else:
@@ -120,16 +133,21 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
         return facts
     losses = fit.observations if history is None else history.losses
     if history is None:
-        facts["Claims"] = f"{len(losses):,} in the fit saved as {source.name}"
-    average = np.average(losses, weights=None if history is None else history.weights)
+        count = len(losses) if fit.weights is None else fit.weights.sum()
+        facts["Claims"] = f"{count:,.10g} in the fit saved as {source.name}"
+    average = np.average(losses, weights=(history or fit).weights)
     least, most, mean = map(format_amount, (losses.min(), losses.max(), average))
     facts["Losses"] = f"{least} to {most}, mean {mean}"
-    facts["Truncation"] = "none" if fit.truncation is None else f"{fit.truncation:,.10g}"
+    if fit.deductible is not None:
+        facts["Deductible"] = f"{span(fit.deductible, ',.10g')} (taken off each loss)"
+    facts["Truncation"] = "none" if fit.truncation is None else span(fit.truncation, ",.10g")
     if source.truncation_assumed:
         facts["Truncation"] += " (assumed: the smallest loss; --truncation sets it)"
-    facts["Limit"] = "none" if fit.limit is None else f"{fit.limit:,.10g}"
+    facts["Limit"] = "none" if fit.limit is None else span(fit.limit, ",.10g")
     tried = len(source.ranking.fits)
-    facts["Fitted law"] = fit.family + f" (the best of {tried} by AIC)" * (tried > 1)
+    facts["Fitted law"] = fit.family + f" (the best of {tried})" * (tried > 1)
+    if fit.reason is not None and (tried > 1 or history is None):
+        facts["Why"] = fit.reason
     return facts
 
 

@@ -4,6 +4,7 @@ import inspect
 import sys
 
 from ..claims.base import Tilted
+from ..inference.laws import ObservedBody, UnderTerms
 from ..inference.results import Counts, Fit
 from ..numerics.parameters import Parameterised
 from ..quantities.ladder import ClaimStep, PerturbationStep
@@ -14,6 +15,8 @@ _LISTED: dict[str, type] = {
     "claims.Tilted": Tilted,
     "claims.LadderClaimStep": ClaimStep,
     "claims.LadderPerturbationStep": PerturbationStep,
+    "claims.ObservedBody": ObservedBody,
+    "claims.UnderTerms": UnderTerms,
     "reinsurance.OutsideLayer": OutsideLayer,
     "Fit": Fit,
     "Counts": Counts,

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 _AS_FLAGS = ContextVar("options_as_flags", default=False)
 # The keywords of `read_claims` that the command line does not offer.
-WITHOUT_FLAG = ("deductible_column", "loss_basis", "limit_column", "line_column")
+WITHOUT_FLAG = ("line_column",)
 
 
 class ClaimsFileError(ValueError):

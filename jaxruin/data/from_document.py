@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import jaxtyping
 import numpy as np
 
+from ..inference.losses import Losses
 from ..inference.results import Fit
 from ..numerics.precision import float_type
 from .catalogue import classes_by_name
@@ -137,6 +138,9 @@ def _check_fit(fit: Fit) -> None:
     count = len(fit.parameters)
     if np.shape(fit.covariance) != (count, count):
         raise ValueError(f"the covariance of {count} parameters must have shape {(count, count)}")
+    for name in Losses._fields[1:]:
+        if np.shape(getattr(fit, name)) not in ((), np.shape(fit.observations)):
+            raise ValueError(f"its {name} must be a single number, or one for each observation")
     try:
         _ = fit.estimates
     except KeyError as error:

@@ -10,12 +10,12 @@ import numpy as np
 
 from ..numerics.precision import PrecisionWarning, float_type
 from .from_document import Decoder, DocumentError
-from .to_document import to_document
+from .to_document import LATER_FIELDS, TYPE, to_document
 from .writing import write_atomically
 
 _FORMAT = "jaxruin"
 # Raise it when an older release would misread a new file; a new class alone is refused by name.
-_VERSION = 1
+_VERSION = 2
 _NUMBERS_A_LINE = 8
 _USE_FLOAT64 = 'call jax.config.update("jax_enable_x64", True) before loading'
 _REPAIR = "Correct the file, restore it from a copy, or save it again."
@@ -52,10 +52,19 @@ def save(path: str | os.PathLike[str], value: Any) -> None:
             f"cannot save what could not be loaded: {error}. Save objects that their "
             "constructors accept: not a gradient, and a batch as a list of its members."
         ) from None
-    document = {"format": _FORMAT, "version": _VERSION, "value": content}
+    document = {"format": _FORMAT, "version": _least_version(content), "value": content}
     # A file's name in a warning may hold a lone surrogate, whose escape is JSON's own.
     text = (_json_text(document, "") + "\n").encode(errors="backslashreplace")
     write_atomically(Path(path).expanduser(), text)
+
+
+def _least_version(node: Any) -> int:
+    """The oldest version of the format that can hold this part of a document."""
+    if isinstance(node, dict) and node.get(TYPE) == "Fit":
+        has_arrays = isinstance(node["truncation"], dict) or isinstance(node["limit"], dict)
+        return 2 if has_arrays or not node.keys().isdisjoint(LATER_FIELDS) else 1
+    parts = node.values() if isinstance(node, dict) else node if isinstance(node, list) else ()
+    return max((_least_version(part) for part in parts if isinstance(part, dict | list)), default=1)
 
 
 def load(path: str | os.PathLike[str]) -> Any:

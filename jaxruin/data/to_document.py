@@ -9,11 +9,14 @@ import jax.core
 import numpy as np
 from numpy.typing import NDArray
 
+from ..inference.results import Fit
 from ..numerics.parameters import Parameterised
 from .catalogue import classes_by_name
 
 TYPE = "@type"
 ARRAY_DTYPES = ("bool", "int32", "int64", "float32", "float64")
+# Fields since version 2. Each is written only when set, so that a plain fit keeps version 1.
+LATER_FIELDS = ("weights", "deductible", "band_ends", "rejections", "reason")
 
 
 def to_document(value: Any) -> Any:
@@ -47,6 +50,11 @@ def _encode(value: Any, place: str, names: dict[type, str]) -> Any:
         return {TYPE: names[kind]} | {
             field.name: _field(value, field.name, f"{place}.{field.name}", names)
             for field in dataclasses.fields(value)
+            if not (
+                kind is Fit
+                and field.name in LATER_FIELDS
+                and vars(value)[field.name] is field.default
+            )
         }
     raise TypeError(_refusal(value, place))
 

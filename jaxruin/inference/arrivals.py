@@ -10,15 +10,13 @@ from ..numerics.parameters import is_traced, require_integer
 from .coordinates import Coordinates, _Block, _generator, _within_range
 from .counts import _DAYS_A_YEAR
 from .modulated import LANES, ModulatedPoisson, Record, mean_log_likelihood
-from .observations import Vector, as_number, as_vector, refuse, refuse_terms
+from .observations import Vector, as_number, as_vector, refuse
 from .results import Fit
-from .search import Objective, Packed, Summit, _ranked, ascend
+from .search import Objective, Sum, Summit, _ranked, ascend
 from .verdict import announced, judge
 
 _OWNER = "fit_arrivals"
 _MOST_AT_ONCE = 255
-# The likelihood reads the whole record from the objective's settings.
-_ONE_POINT = Packed(np.zeros((1, 1)), np.ones((1, 1)), np.asarray(1, np.int32))
 
 
 class _Times(NamedTuple):
@@ -53,7 +51,11 @@ def _from_dates(dates: np.ndarray) -> _Times:
 
 def _as_times(times: Any, exposure: Any, resolution: Any) -> _Times:
     if hasattr(times, "losses"):
-        refuse_terms(_OWNER, times, "weights")
+        if getattr(times, "weights", None) is not None:
+            raise ValueError(
+                f"{_OWNER}: this history has weights, which do not say when each claim came. "
+                "Give one date for each claim."
+            )
         if getattr(times, "dates", None) is None:
             raise ValueError(
                 f"{_OWNER}: this history has no dates by the day. Give read_claims a date_column."
@@ -222,11 +224,9 @@ def fit_arrivals(
         raise ValueError(
             f"{_OWNER}: too few claims: {regimes} regimes need at least {degrees + 1}, got {count}."
         )
-    objective = Objective(mean_log_likelihood, _record(checked))
-    summits = [
-        ascend(objective, start, np.zeros(degrees), _ONE_POINT, 100)
-        for start in _starts(checked, regimes)
-    ]
+    # The likelihood reads the whole record from the objective's settings.
+    sums = [Sum(Objective(mean_log_likelihood, _record(checked), 1), np.zeros(1), np.ones(1))]
+    summits = [ascend(sums, start, np.zeros(degrees), 100) for start in _starts(checked, regimes)]
     summit = _calmest_first(_ranked(summits, count)[0])
     verdict, log_likelihood = judge(summit, count), count * summit.value
     if not verdict.converged:

@@ -1,98 +1,126 @@
-"""Refits to resampled observations, side by side under `vmap`."""
+"""Refits to resampled observations."""
 
-from collections.abc import Callable, Iterator
+import warnings
+from collections.abc import Callable
 from typing import Any
 
 import jax
 import numpy as np
 from jaxtyping import Array, PRNGKeyArray
 
-from ..numerics.entry import entry
-from ..numerics.parameters import require_integer
-from ..numerics.precision import as_float
+from ..numerics.entry import AccuracyWarning
+from ..numerics.parameters import require_integer, to_numbers
 from .coordinates import Coordinates
+from .distances import excesses
 from .families import is_structural
 from .intervals import Interval, Values
-from .leaves import float_leaves, replaced
-from .likelihood import likelihood
-from .newton import Best
-from .results import Fit
-from .search import Objective, Packed, Summit, climb, pack
+from .laws import ObservedBody
+from .leaves import holding, renamed
+from .losses import Losses
+from .parametric import likelihood
+from .recording import threshold_of
+from .results import Fit, losses_of
+from .search import Sum, ascend
 from .totals import matching
 
-_BATCH = 50
+# The new value for each array of the fitted model, by its identity, and whether it is a maximum.
+Refit = tuple[dict[int, Any], bool]
 
 
-@entry()
-def _refit(objective: Objective, coordinates: Coordinates, data: Packed) -> Best:
-    def refit(weights: Array) -> Best:
-        start = as_float(np.zeros(coordinates.size))
-        return climb(objective, coordinates, start, data._replace(weights=weights), 100)
+def _search(fit: Fit, part: Any) -> Callable[[list[Sum]], Refit]:
+    """Refits the parameters that lie in `part` of the fitted model."""
+    coordinates = Coordinates.of_estimates(part, renamed(fit.parameters, fit.model, part))
 
-    return jax.vmap(refit)(data.weights)
+    def refit(sums: list[Sum]) -> Refit:
+        if not coordinates.size:
+            return {}, True
+        summit = ascend(sums, coordinates, np.zeros(coordinates.size), 100)
+        old, new = jax.tree.leaves(part), jax.tree.leaves(coordinates.tree(summit.point))
+        return dict(zip(map(id, old), new, strict=True)), summit.is_maximum
 
-
-def _resamples(fit: Fit, key: PRNGKeyArray) -> Iterator[tuple[Packed, np.ndarray]]:
-    """Batches of weights on the distinct observations, and the size of each resample."""
-    random = np.random.default_rng(np.asarray(jax.random.key_data(key)).ravel())
-    points, repeats = np.unique(fit.observations, return_counts=True)
-    while True:
-        sizes = np.full(_BATCH, repeats.sum())
-        if fit.exposure is not None:
-            sizes = np.maximum(random.poisson(sizes), 1)
-        packs = [pack(points, row) for row in random.multinomial(sizes, repeats / repeats.sum())]
-        yield packs[0]._replace(weights=np.stack([one.weights for one in packs])), sizes
+    return refit
 
 
-def _problem(fit: Fit) -> tuple[Objective, Coordinates]:
-    """What was maximised, in coordinates that leave out the intensity of a risk model."""
-    if any(is_structural(leaf) and leaf.name in fit.parameters for leaf in float_leaves(fit.model)):
+def _of_observed_body(fit: Fit, law: Any) -> Callable[[Losses], Refit]:
+    """At the same threshold. The body keeps its shape, and is scaled to the resample's mean."""
+    threshold, of_tail = threshold_of(law), law.tail and _search(fit, law.tail.law)
+
+    def mean_below(losses: Losses) -> float:
+        weights = losses.repeats * (losses.values <= threshold)
+        return weights @ losses.costs / weights.sum() if weights.any() else np.nan
+
+    mean = mean_below(losses_of(fit))
+
+    def refit(losses: Losses) -> Refit:
+        changes, regular = {id(law.body_scale): mean_below(losses) / mean}, True
+        if law.tail is not None:
+            share = losses.repeats @ (losses.values > threshold) / losses.count
+            tail, regular = (
+                of_tail(likelihood(excesses(losses, threshold))) if share else ({}, False)
+            )
+            changes |= {id(law.tail_weight): share} | tail
+        return changes, regular
+
+    return refit
+
+
+def _refitter(fit: Fit) -> Callable[[Losses], Refit]:
+    if any(map(is_structural, holding(fit.model, fit.parameters))):
         raise ValueError(
             "uncertainty: an end of this law is estimated by an extreme loss, for which the "
             "bootstrap fails. Use the delta method, or fix that end with truncation or Family."
         )
     if fit.period is not None:
         objective = matching(fit.model, fit.observations, fit.period, fit.degrees_of_freedom)
-        return objective, Coordinates.of_estimates(fit.model, fit.parameters)
-    names = fit.parameters
-    if fit.exposure is not None:
-        depth = 1 + sum(cut is not None for cut in (fit.truncation, fit.limit))
-        names = tuple(name.split(".", depth)[-1] for name in names[1:])
-    return likelihood(fit.truncation, fit.limit), Coordinates.of_estimates(fit.law, names)
+        search = _search(fit, fit.model)
+        return lambda totals: search(
+            [Sum.of(objective, totals.values, totals.repeats / totals.count)]
+        )
+    if isinstance(law := fit.law, ObservedBody):
+        return _of_observed_body(fit, law)
+    search = _search(fit, law)
+    return lambda losses: search(likelihood(losses))
 
 
 def _replicate(
-    fn: Callable[[Any], Array], fit: Fit, replicates: int, key: PRNGKeyArray
-) -> tuple[Values, int]:
+    fn: Callable[[Any], Array], fit: Fit, replicates: int, random: np.random.Generator
+) -> tuple[list[Values], int]:
     """`fn` of each refit, and the number of refits without a regular maximum."""
-    objective, coordinates = _problem(fit)
-    whole = Coordinates.of_estimates(fit.model, fit.parameters[fit.exposure is not None :])
-    counted = [] if fit.exposure is None else float_leaves(fit.model)
-    positions = [leaf.position for leaf in counted if leaf.name == "intensity"]
+    refit, losses, values, irregular = _refitter(fit), losses_of(fit), [], 0
+    has_rate = fit.exposure is not None and "intensity" in fit.parameters
+    for _ in range(replicates):
+        # Each loss is drawn with its own terms.
+        size = max(random.poisson(losses.count) if has_rate else round(losses.count), 1)
+        drawn = random.multinomial(size, losses.repeats / losses.count)
+        changes, regular = refit(losses._replace(weights=drawn.astype(float)).where(drawn > 0))
+        if has_rate:
+            changes[id(fit.model.intensity)] = size / (fit.exposure or 1.0)
+        irregular += not regular
+        try:
+            values.append(np.asarray(fn(_changed(fit.model, changes)), float))
+        except ValueError:  # no such model, or no such quantity in it
+            values.append(np.asarray(np.nan))
+    return values, irregular
 
-    def evaluate(point: Array, intensity: Array) -> Array:
-        return fn(replaced(whole.tree(point), dict.fromkeys(positions, intensity)))
 
-    values, regular = [], []
-    for _, (data, sizes) in zip(range(0, replicates, _BATCH), _resamples(fit, key), strict=False):
-        points = np.zeros((_BATCH, 0))
-        if coordinates.size:
-            best = jax.tree.map(np.asarray, _refit(objective, coordinates, data))
-            ends = (Best(*parts) for parts in zip(*best, strict=True))
-            regular += [Summit.of(coordinates, end).is_maximum for end in ends]
-            points = best.point
-        intensities = as_float(sizes / (fit.exposure or 1.0))
-        values.append(np.asarray(jax.vmap(evaluate)(as_float(points), intensities), float))
-    return np.concatenate(values)[:replicates], regular[:replicates].count(False)
+def _changed(model: Any, changes: dict[int, Any]) -> Any:
+    return jax.tree.map(
+        lambda x: jax.device_put(to_numbers(changes[id(x)])) if id(x) in changes else x, model
+    )
 
 
 def bootstrap(
-    fn: Callable[[Any], Array], fit: Fit, level: float, replicates: int, key: PRNGKeyArray
+    fn: Callable[[Any], Array], fit: Fit, level: float, replicates: int, key: PRNGKeyArray | None
 ) -> Interval:
     require_integer(
         f"uncertainty at level {level:g}", "replicates", replicates, round(2 / (1 - level))
     )
-    values, irregular = _replicate(fn, fit, replicates, key)
+    value = np.asarray(fn(fit.model), float)
+    seed = [0, 0] if key is None else np.asarray(jax.random.key_data(key)).ravel()
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AccuracyWarning)  # a percentile needs few digits
+        found, irregular = _replicate(fn, fit, replicates, np.random.default_rng(seed))
+    values = np.stack([np.broadcast_to(each, value.shape) for each in found])
     # Leaving out the refits that went wrong would narrow the interval, so they count against it.
     missing, rank = np.isnan(values), max(int((replicates + 1) * (1 - level) / 2 + 1e-9) - 1, 0)
     low = np.sort(np.where(missing, -np.inf, values), axis=0)[rank]
@@ -110,5 +138,4 @@ def bootstrap(
         )
     with np.errstate(invalid="ignore"):
         error = np.std(values, axis=0, ddof=1)
-    value = np.asarray(fn(fit.model), float)
     return Interval(value, error, low, high, level, "bootstrap", tuple(notes))

@@ -14,9 +14,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from ..claims.phase_type import SIMPLEX, PhaseType
-from ..numerics.entry import entry
-from ..numerics.precision import epsilon
-from .leaves import Leaf, float_leaves, replaced
+from ..numerics.precision import epsilon, float_type
+from .leaves import Leaf, float_leaves, holding, replaced
 
 
 class _Block(NamedTuple):
@@ -31,33 +30,40 @@ class _Block(NamedTuple):
     high: float = np.inf
 
 
+def _numpy_for(array: Any) -> Any:
+    """NumPy for its own arrays, since each JAX operation outside a program would be compiled."""
+    return jnp if isinstance(array, jax.Array) else np
+
+
 def _within_range(block: _Block, start: Array, shift: Array) -> Array:
+    xp = _numpy_for(shift)
     if block.high == np.inf:
-        return block.low + (start - block.low) * jnp.exp(shift)
-    odds = jnp.log((start - block.low) / (block.high - start))
-    return block.low + (block.high - block.low) * jax.nn.sigmoid(odds + shift)
+        return block.low + (start - block.low) * xp.exp(shift)
+    odds = (start - block.low) / (block.high - start) * xp.exp(shift)
+    return block.low + (block.high - block.low) * odds / (1 + odds)
 
 
 def _without_unit(block: _Block, start: Array, shift: Array) -> Array:
-    return start + jnp.sinh(shift)
+    return start + _numpy_for(shift).sinh(shift)
 
 
 def _relative(block: _Block, start: Array, shift: Array) -> Array:
-    return start + jnp.where(start == 0, 1.0, jnp.abs(start)) * jnp.sinh(shift)
+    xp = _numpy_for(shift)
+    return start + xp.where(start == 0, 1.0, abs(start)) * xp.sinh(shift)
 
 
 def _probabilities(block: _Block, start: Array, shift: Array) -> Array:
-    weights = start * jnp.exp(shift)
-    return weights / jnp.sum(weights)
+    weights = start * _numpy_for(shift).exp(shift)
+    return weights / weights.sum()
 
 
 def _generator(block: _Block, start: Array, shift: Array) -> Array:
     """Scale each rate of transition and, in the diagonal's place, each rate of absorption."""
-    diagonal = np.eye(len(start), dtype=bool)
+    xp, diagonal = _numpy_for(shift), np.eye(len(start), dtype=bool)
     present = np.isin(np.arange(start.size), block.moving).reshape(start.shape)
-    rates = jnp.where(diagonal, -jnp.sum(start, axis=1, keepdims=True), start)
-    rates = jnp.where(present, rates * jnp.exp(shift), 0.0)
-    return jnp.where(diagonal, -jnp.sum(rates, axis=1, keepdims=True), rates)
+    rates = xp.where(diagonal, -start.sum(axis=1, keepdims=True), start)
+    rates = xp.where(present, rates * xp.exp(shift), 0.0)
+    return xp.where(diagonal, -rates.sum(axis=1, keepdims=True), rates)
 
 
 def _block(leaf: Leaf) -> _Block:
@@ -89,7 +95,8 @@ class Coordinates(eqx.Module):
 
     @staticmethod
     def of_estimates(tree: Any, names: tuple[str, ...]) -> "Coordinates":
-        return Coordinates.around(tree, lambda leaf: not set(leaf.elements).isdisjoint(names))
+        positions = {leaf.position for leaf in holding(tree, names)}
+        return Coordinates.around(tree, lambda leaf: leaf.position in positions)
 
     @property
     def size(self) -> int:
@@ -98,26 +105,36 @@ class Coordinates(eqx.Module):
     @property
     def names(self) -> tuple[str, ...]:
         """The estimated elements, which outnumber the coordinates where their sum is fixed."""
-        elements = {leaf.position: leaf.elements for leaf in float_leaves(self.origin)}
-        return tuple(elements[block.position][i] for block in self.blocks for i in block.shown)
+        leaves = {leaf.position: leaf for leaf in float_leaves(self.origin)}
+        return tuple(
+            leaves[block.position].elements[i] for block in self.blocks for i in block.shown
+        )
 
-    def tree(self, point: Float[Array, " size"]) -> Any:
-        leaves, changes, offset = jax.tree.leaves(self.origin), {}, 0
+    def _moved(self, point: Any) -> dict[int, Any]:
+        xp, leaves, changes, offset = _numpy_for(point), jax.tree.leaves(self.origin), {}, 0
         for block in self.blocks:
-            start = jnp.asarray(leaves[block.position])
+            start = xp.asarray(leaves[block.position])
             shift = point[offset : offset + len(block.moving)]
             if len(block.moving) < start.size:
-                shift = jnp.zeros(start.size, shift.dtype).at[np.array(block.moving)].set(shift)
+                placed = np.arange(start.size)[:, None] == np.array(block.moving)
+                shift = xp.where(placed, shift, 0.0).sum(axis=1)
             changes[block.position] = block.move(block, start, shift.reshape(start.shape))
             offset += len(block.moving)
+        return changes
+
+    def tree(self, point: Float[Any, " size"]) -> Any:
+        with np.errstate(all="ignore"):
+            changes = self._moved(point)
+            if not isinstance(point, jax.Array):
+                changes = {
+                    i: jax.device_put(np.asarray(x, float_type())) for i, x in changes.items()
+                }
         return replaced(self.origin, changes)
 
-    def elements(self, point: Float[Array, " size"]) -> Float[Array, " names"]:
-        leaves = jax.tree.leaves(self.tree(point))
-        return jnp.stack([leaves[b.position].ravel()[i] for b in self.blocks for i in b.shown])
-
-
-@entry()
-def locate(coordinates: Coordinates, point: Any) -> tuple[Any, Float[Array, "names size"]]:
-    """The tree at `point`, and the derivatives of its estimated elements."""
-    return coordinates.tree(point), jax.jacfwd(coordinates.elements)(point)
+    @np.errstate(all="ignore")
+    def jacobian(self, point: Float[np.ndarray, " size"]) -> Float[np.ndarray, "names size"]:
+        """The derivatives of the estimated elements, by a complex step, which loses no digits."""
+        step = 1e-20
+        moves = [self._moved(point + 1j * step * axis) for axis in np.eye(self.size)]
+        places = [(block.position, i) for block in self.blocks for i in block.shown]
+        return np.array([[np.ravel(m[leaf])[i].imag for m in moves] for leaf, i in places]) / step

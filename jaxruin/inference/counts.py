@@ -2,12 +2,12 @@
 
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
 from jax.scipy.special import betainc, gammaincc
 from jaxtyping import Array, ArrayLike
 
+from ..numerics.entry import entry
+from .losses import GroupedLosses, weights_of
 from .observations import Vector
 from .results import Counts
 
@@ -20,9 +20,18 @@ _COARSE = {
 }
 
 
-@jax.jit
-def chi_square_tail(statistic: ArrayLike, degrees: float) -> Array:
-    return gammaincc(degrees / 2, jnp.asarray(statistic) / 2)
+@entry()
+def _gamma_tail(shape: ArrayLike, x: ArrayLike) -> Array:
+    return gammaincc(shape, x)
+
+
+def chi_square_tail(statistic: float, degrees: float) -> float:
+    return float(_gamma_tail(degrees / 2, float(statistic) / 2))
+
+
+@entry()
+def _beta_share(a: ArrayLike, b: ArrayLike, x: ArrayLike) -> Array:
+    return betainc(a, b, x)
 
 
 def _as_dates(dates: Any, count: int) -> np.ndarray:
@@ -45,13 +54,13 @@ def _as_dates(dates: Any, count: int) -> np.ndarray:
     return stamps
 
 
-def _periods(stamps: np.ndarray) -> tuple[np.ndarray, Vector, Vector]:
+def _periods(stamps: np.ndarray, weights: Vector | None) -> tuple[np.ndarray, Vector, Vector]:
     """Calendar periods, the claims in each, and the years for which each was observed."""
     if stamps.dtype in _COARSE:
         numbers = stamps.astype(np.int64)
         periods = np.arange(numbers.min(), numbers.max() + 1).astype(stamps.dtype)
         lengths = np.full(len(periods), _COARSE[stamps.dtype])
-        return periods, np.bincount(numbers - numbers.min()), lengths
+        return periods, np.bincount(numbers - numbers.min(), weights), lengths
     month = np.timedelta64(1, "M")
     # As for the exposure, the first and the last month count whole.
     months = stamps.astype("datetime64[M]")
@@ -59,27 +68,28 @@ def _periods(stamps: np.ndarray) -> tuple[np.ndarray, Vector, Vector]:
     days = ((span + month).astype("datetime64[D]") - span.astype("datetime64[D]")).astype(float)
     unit = "datetime64[M]" if len(span) < 36 else "datetime64[Y]"
     periods, place = np.unique(span.astype(unit), return_inverse=True)
-    observed = np.bincount(place[(months - span[0]).astype(int)])
+    observed = np.bincount(place[(months - span[0]).astype(int)], weights)
     return periods, observed, np.bincount(place, days) / _DAYS_A_YEAR
 
 
-def count_claims(dates: Any, count: int) -> Counts | None:
+def count_claims(dates: Any, count: int, weights: Vector | None = None) -> Counts | None:
     """Split Pearson's statistic into a linear trend and the rest. None within a single period."""
-    periods, observed, lengths = _periods(_as_dates(dates, count))
-    if len(periods) < 2:
+    periods, observed, lengths = _periods(_as_dates(dates, count), weights)
+    # Weights that are not whole are rates, which have no Poisson scatter to test.
+    if len(periods) < 2 or np.any(observed % 1):
         return None
-    expected = count * lengths / lengths.sum()
+    expected = observed.sum() * lengths / lengths.sum()
     time = np.cumsum(lengths) - lengths / 2
     time -= np.average(time, weights=lengths)
     trend = float(time @ observed / (time**2 @ expected))
     of_trend = trend**2 * (time**2 @ expected)
     pearson, degrees = np.sum((observed - expected) ** 2 / expected), len(periods) - 1.0
-    trend_chance = float(chi_square_tail(of_trend, 1.0))
+    trend_chance = chi_square_tail(of_trend, 1.0)
     if degrees > 1:
         # Scatter beyond Poisson's can mimic a trend, so Fisher's test must agree.
         rest = max(pearson - of_trend, 0.0)
         share = rest / pearson if pearson > 0 else 1.0
-        trend_chance = max(trend_chance, float(betainc((degrees - 1) / 2, 0.5, share)))
+        trend_chance = max(trend_chance, float(_beta_share((degrees - 1) / 2, 0.5, float(share))))
         if trend_chance < _SIGNIFICANCE:
             pearson, degrees = rest, degrees - 1
     return Counts(
@@ -89,8 +99,20 @@ def count_claims(dates: Any, count: int) -> Counts | None:
         trend=trend,
         trend_p_value=trend_chance,
         dispersion=float(pearson / degrees),
-        dispersion_p_value=float(chi_square_tail(pearson, degrees)),
+        dispersion_p_value=chi_square_tail(pearson, degrees),
     )
+
+
+def counts_of(losses: Any, dates: Any = None, weights: Any = None) -> Counts | None:
+    """The test of a constant rate, if there are dates here or in the history."""
+    if dates is None and hasattr(losses, "losses"):
+        dates = getattr(losses, "dates", None)
+        dates = getattr(losses, "years", None) if dates is None else dates
+    if dates is None:
+        return None
+    if isinstance(losses, GroupedLosses):
+        raise ValueError("fit_model: grouped losses have no dates. Leave them out.")
+    return count_claims(dates, len(losses), weights_of("fit_model", losses, weights))
 
 
 def objections(counts: Counts) -> list[str]:

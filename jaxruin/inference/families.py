@@ -20,7 +20,8 @@ class Family:
     Where an argument is a law, give a class, another `Family`, or a law to start from.
     `HyperExponential` and `PhaseType` take the number of `phases`, by default 2; the phase-type
     law is Coxian, a form that every acyclic one has. `Spliced` takes a `threshold`, by default
-    the losses' 90th percentile, and shifts a `GeneralizedPareto` tail to start there.
+    the losses' 90th percentile, and shifts a `GeneralizedPareto` tail to start there. With
+    `body=Empirical` the losses below it stand as observed, and the default is `tail_threshold`.
 
     Example:
         >>> laws, Family = jxr.claims, jxr.inference.Family

@@ -1,18 +1,28 @@
-"""How well a fitted law suits its losses, and which family suits them best."""
+"""Which family suits the losses best."""
 
+import dataclasses
+import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any, Literal, NamedTuple
 
+import jax
 import numpy as np
 
 from .. import claims
 from ..numerics.display import Table, as_frame, as_html, as_text
+from .distances import Distances, goodness_of_fit
 from .families import label
+from .laws import ObservedBody
 from .likelihood import fit_losses
-from .observations import as_losses
-from .results import Fit, FitWarning
+from .losses import Losses, as_losses
+from .recording import above, threshold_of
+from .rejection import rejections_of, size_text
+from .results import Fit, FitWarning, losses_of
+from .splicing import SPLICED, fit_observed
 
+Row = tuple[Fit, Distances]
 _FAMILIES = (
     claims.Exponential,
     claims.Gamma,
@@ -20,66 +30,18 @@ _FAMILIES = (
     claims.LogNormal,
     claims.InverseGaussian,
     claims.Pareto,
-    claims.Lomax,
     claims.GeneralizedPareto,
     claims.Burr,
     claims.HyperExponential,
 )
 
 
-class Distances(NamedTuple):
-    r"""Distances between the recorded losses' distribution $F_n$ and the fitted one, $F$.
-
-    Attributes:
-        kolmogorov_smirnov: $\sup |F_n - F|$.
-        cramer_von_mises: $n \int (F_n - F)^2\,dF$.
-        anderson_darling: $n \int (F_n - F)^2 / (F (1 - F))\,dF$, which stresses the tails.
-    """
-
-    kolmogorov_smirnov: float
-    cramer_von_mises: float
-    anderson_darling: float
-
-
-def goodness_of_fit(fit: Fit) -> Distances:
-    """Distances of a fit from its losses, between the truncation and the limit. Lower is better.
-
-    There are no p-values: the tabulated ones are far too kind to a law fitted to the same losses.
-    Losses exactly at an end of the law's range would make the Anderson-Darling integral
-    infinite, so it leaves out the gap between them and the next loss.
-
-    Example:
-        >>> fit = jxr.fit_claims(jxr.claims.Exponential, [1.0, 2.0, 4.0, 5.0], truncation=1.0)
-        >>> print(f"{jxr.inference.goodness_of_fit(fit).kolmogorov_smirnov:.6f}")  # 1/2 - e^-1.5
-        0.276870
-    """
-    if not isinstance(fit, Fit) or fit.period is not None:
-        raise TypeError("goodness_of_fit: fit must come from fit_claims or fit_model.")
-    count = len(fit.observations)
-    sizes, repeats = np.unique(fit.observations, return_counts=True)
-    limit = np.inf if fit.limit is None else fit.limit
-    ends = np.concatenate([[fit.truncation or 0.0], sizes[sizes < limit], [limit]])
-    logs = np.asarray(fit.law.log_survival(ends), float)
-    logs = np.minimum.accumulate(logs - logs[0])
-    # F_n is `level` while F rises from `left` to `right`.
-    level = np.append(0, np.cumsum(repeats[sizes < limit])) / count
-    left, right = -np.expm1(logs[:-1]), -np.expm1(logs[1:])
-    with np.errstate(divide="ignore", invalid="ignore"):
-        lower = np.where(level > 0, level**2 * np.log(right / left), 0.0)
-        upper = np.where(level < 1, (1 - level) ** 2 * -np.diff(logs), 0.0)
-    weighted = lower + upper - (right - left)
-    return Distances(
-        float(np.max(np.maximum(level - left, right - level))),
-        float(count * np.sum((right - level) ** 3 - (left - level) ** 3) / 3),
-        float(count * np.sum(weighted[np.isfinite(weighted)])),
-    )
-
-
 class Ranking(NamedTuple):
     """Fits of several families to the same losses. Print it for a table.
 
     Attributes:
-        fits: Best first, with every converged fit before every other.
+        fits: Best first, with every converged fit before every other. The first has a `reason`,
+            and each has the `rejections` of its mean and upper quantiles.
         distances: The `goodness_of_fit` of each.
         refused: The name of each family that could not be fitted at all, and why.
     """
@@ -97,30 +59,122 @@ class Ranking(NamedTuple):
             "KS": [distances.kolmogorov_smirnov for distances in self.distances],
             "AD": [distances.anderson_darling for distances in self.distances],
             "converged": [fit.converged for fit in self.fits],
+            "rejected": [bool(fit.rejections) for fit in self.fits],
         }
-        notes = [f"{name}: {reason}" for name, reason in self.refused]
+        notes = [*(f"{name}: {why}" for name, why in self.refused), self.fits[0].reason or ""]
         return Table(columns, "", notes, {"AIC": ".1f", "BIC": ".1f", "KS": ".3f", "AD": ".2f"})
 
     __str__, _repr_html_, to_frame = as_text, as_html, as_frame
+
+
+def _in_two_threads(function: Callable[[Any], Any], items: Sequence[Any]) -> list[Any]:
+    """One compiles while the other traces. Each thread has its own settings for JAX."""
+    config: Any = jax.config
+    is_double, device = config.jax_enable_x64, config.jax_default_device
+
+    def with_settings(item: Any) -> Any:
+        with jax.enable_x64(is_double), jax.default_device(device):
+            return function(item)
+
+    with ThreadPoolExecutor(2) as pool:
+        return list(pool.map(with_settings, items))
+
+
+def _in_plainest_form(fit: Fit) -> Fit:
+    """A generalised Pareto law of positive shape is a Lomax law, so one fit serves for both."""
+    if not (fit.converged and isinstance(fit.model, claims.GeneralizedPareto)):
+        return fit
+    shape, scale = fit.estimates.values()
+    if shape <= 0:
+        return fit
+    jacobian = np.array([[-1, 0], [-scale, shape]]) / shape**2
+    covariance, law = jacobian @ fit.covariance @ jacobian.T, claims.Lomax(1 / shape, scale / shape)
+    return dataclasses.replace(fit, model=law, covariance=covariance, family="Lomax")
+
+
+def _extrapolates(fit: Fit) -> bool:
+    """Whether its mean is over three standard errors above that of the losses."""
+    return float(fit.recorded.mean) > losses_of(fit).mean_plus(3)
+
+
+def _by_tail(rows: list[Row], losses: Losses) -> list[Row]:
+    """Rows that were in order of their scores, in the default order."""
+    rows = sorted(rows, key=lambda row: (not row[0].converged, bool(row[0].rejections)))
+    sound = [fit for fit, _ in rows if fit.converged and not fit.rejections]
+    if losses.band_ends is None and not sound:
+        fit = fit_observed(losses)
+        return [(fit, goodness_of_fit(fit)), *rows]
+    # A power tail that the body has set can put most of the mean beyond the largest loss.
+    has_rival = len(sound) > 1 and isinstance(sound[-1].model, ObservedBody)
+    if has_rival and _extrapolates(sound[0]) and not _extrapolates(sound[-1]):
+        rows.insert(0, rows.pop(len(sound) - 1))
+    return rows
+
+
+def _reason(fits: Sequence[Fit], by_score: Fit, criterion: str) -> str:
+    """Why the first fit is first, where the criterion alone would put `by_score` first."""
+    best = fits[0]
+    if not best.converged:
+        return "No fit converged."
+    if best is by_score:
+        is_scored = best.log_likelihood is not None and len(fits) > 1
+        lead = f"has the lowest {criterion}" if is_scored else "is the only fit that can be used"
+        verdict = "but the losses reject" if best.rejections else "and the losses do not reject"
+        return f"{best.family} {lead}, {verdict} its mean or its upper quantiles."
+    said = [f"The losses reject {by_score.family}, the best by {criterion}."] * bool(
+        by_score.rejections
+    )
+    said += by_score.rejections
+    if not isinstance(best.model, ObservedBody):
+        return " ".join([*said, f"{best.family} is the best that they do not reject."])
+    if best.model.tail is None:
+        return " ".join([*said, "No fitted law passes, so the losses stand as they are."])
+    if fits[1].converged and not fits[1].rejections:
+        mean = size_text(float(fits[1].recorded.mean)).replace("inf", "infinite")
+        said.append(
+            f"{fits[1].family} is not rejected, but its mean is {mean} against the data's "
+            f"{size_text(losses_of(best).mean_plus(0))}, and rests on claims beyond those seen."
+        )
+    else:
+        said.append("No plain family passes.")
+    threshold = threshold_of(best.model)
+    count = above(losses_of(best), threshold).count
+    return (
+        f"{' '.join(said)} So the losses up to {size_text(threshold)} stand as they are, and the "
+        f"{count:,.6g} above it set a generalised Pareto tail, which they do not reject."
+    )
 
 
 def rank_families(
     losses: Any,
     families: Sequence[Any] | None = None,
     *,
-    truncation: float | None = None,
-    limit: float | None = None,
+    truncation: Any = None,
+    limit: Any = None,
+    weights: Any = None,
     criterion: Literal["aic", "bic"] = "aic",
 ) -> Ranking:
-    """Fit several families as `fit_claims` does, and rank them.
+    """Fit several families as `fit_claims` does, test their tails, and rank them.
+
+    The losses reject a law if their mean, or the number of them above one of their upper quantiles,
+    has a chance under it of less than 1 in 1,000. Families that you name are ranked by `criterion`
+    alone. By default, those that are not rejected come first; then the observed losses with a
+    generalised Pareto tail above `tail_threshold`; and if all are rejected, the losses themselves.
+    That spliced law also passes a family whose mean is over three standard errors above the
+    losses', if its own is not.
 
     Args:
         losses: As for `fit_claims`.
         families: By default exponential, gamma, Weibull, lognormal, inverse Gaussian, Pareto,
-            Lomax, generalised Pareto, Burr, and a mixture of two exponentials.
+            generalised Pareto (as Lomax if its shape is positive), Burr, a mixture of two
+            exponentials, and the spliced law.
         truncation: As for `fit_claims`.
         limit: As for `fit_claims`.
+        weights: As for `fit_claims`.
         criterion: What to rank by. Between ties, the order of `families` decides.
+
+    Returns:
+        The fits, best first. The first one's `reason` says why it won.
 
     Example:
         >>> losses, families = [1.0, 2.0, 4.0, 5.0], [jxr.claims.Pareto, jxr.claims.Exponential]
@@ -132,16 +186,40 @@ def rank_families(
         raise ValueError(f"{owner}: criterion must be 'aic' or 'bic', got {criterion!r}.")
     if families is not None and not (isinstance(families, Sequence) and families):
         raise TypeError(f"{owner}: families must be a non-empty list, got {families!r:.60}.")
-    checked, fits, refused = as_losses(owner, losses, truncation, limit), [], []
-    for family in families or _FAMILIES:
+    checked = as_losses(owner, losses, truncation, limit, weights)
+
+    def attempt(family: Any) -> Row | tuple[str, str]:
         try:
-            fits.append(fit_losses(owner, family, checked))
+            fit = fit_losses(owner, family, checked)
         except ValueError as error:
-            refused.append((label(family), str(error).removeprefix(f"{owner}: ")))
-    if not fits:
+            name = "Spliced" if family is SPLICED else label(family)
+            return name, str(error).removeprefix(f"{owner}: ")
+        # Before the change of form, which would need programs of its own.
+        distances = goodness_of_fit(fit)
+        fit = dataclasses.replace(fit, rejections=rejections_of(fit))
+        return fit if families else _in_plainest_form(fit), distances
+
+    # A user's own law need not be safe in threads.
+    found: list[Any] = (
+        list(map(attempt, families)) if families else _in_two_threads(attempt, _FAMILIES)
+    )
+    if families is None and checked.band_ends is None:
+        found.append(attempt(SPLICED))
+    rows = [row for row in found if isinstance(row[0], Fit)]
+    refused = [row for row in found if not isinstance(row[0], Fit)]
+    if not rows:
         raise ValueError(f"{owner}: no family could be fitted: {refused[0][1]}")
-    for text in dict.fromkeys(text for fit in fits for text in fit.warnings):
+
+    def score(fit: Fit) -> float:
+        # Rounding keeps two forms of one law in a fixed order.
+        return math.inf if fit.log_likelihood is None else round(getattr(fit, criterion), 4)
+
+    rows.sort(key=lambda row: (not row[0].converged, score(row[0])))
+    by_score = rows[0][0]
+    if families is None:
+        rows = _by_tail(rows, checked)
+    (best, *others), distances = zip(*rows, strict=True)
+    best = dataclasses.replace(best, reason=_reason([best, *others], by_score, criterion.upper()))
+    for text in dict.fromkeys(text for fit in (best, *others) for text in fit.warnings):
         warnings.warn(f"{owner}: {text}", FitWarning, stacklevel=2)
-    # Rounding keeps two forms of one law in a fixed order.
-    fits.sort(key=lambda fit: (not fit.converged, round(getattr(fit, criterion), 4)))
-    return Ranking(tuple(fits), tuple(map(goodness_of_fit, fits)), tuple(refused))
+    return Ranking((best, *others), distances, tuple(refused))

@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import jax
@@ -52,10 +53,11 @@ def float_leaves(tree: Any) -> list[Leaf]:
     return found
 
 
-def element_values(tree: Any) -> dict[str, float]:
+def element_values(tree: Any, names: Iterable[str] | None = None) -> dict[str, float]:
+    """Every element, or at least those that are named."""
     return {
         name: value
-        for leaf in float_leaves(tree)
+        for leaf in (float_leaves(tree) if names is None else holding(tree, names))
         for name, value in zip(leaf.elements, np.ravel(leaf.value).tolist(), strict=True)
     }
 
@@ -64,3 +66,22 @@ def replaced(tree: Any, changes: dict[int, Any]) -> Any:
     """`tree` with new leaves at these positions, unchecked."""
     leaves, structure = jax.tree.flatten(tree)
     return structure.unflatten(changes.get(*pair) for pair in enumerate(leaves))
+
+
+def renamed(names: Iterable[str], source: Any, target: Any) -> tuple[str, ...]:
+    """The names in `target` of elements of `source`, where both hold the very same arrays."""
+    twins = {id(leaf.value): leaf for leaf in float_leaves(target)}
+    names = tuple(names)
+    pairs = {
+        old: new
+        for leaf in holding(source, names)
+        if id(leaf.value) in twins
+        for old, new in zip(leaf.elements, twins[id(leaf.value)].elements, strict=True)
+    }
+    return tuple(pairs[name] for name in names if name in pairs)
+
+
+def holding(tree: Any, names: Iterable[str]) -> list[Leaf]:
+    """The leaves that hold the named elements. It spells out no other leaf's, which may be many."""
+    stems = {stem for name in names for stem in (name, name.rpartition("[")[0])}
+    return [leaf for leaf in float_leaves(tree) if leaf.name in stems]

@@ -1,98 +1,78 @@
-"""Newton's method in a trust region, as an optax optimiser.
+"""Newton's method in a trust region.
 
 Truncated likelihoods have long curved ridges, on which a first-order method stops early and cannot
 tell a maximum from a slope that levels off. Newton's step can: it shrinks quadratically at a
 maximum, and keeps its length while the gain dies away along a ridge.
+
+The steps are taken in NumPy, so that a family compiles nothing but its likelihood's derivatives.
 """
 
-from typing import Any, NamedTuple
+from collections.abc import Callable
+from typing import NamedTuple
 
-import jax
-import jax.numpy as jnp
-import optax
-from jax.custom_batching import sequential_vmap
-from jaxtyping import Array, Bool, Float, Int
+import numpy as np
+from jaxtyping import Float
 
-from ..numerics.matrix import product
-from ..numerics.parameters import Scalar
-from ..numerics.precision import as_float, by_precision
+from ..numerics.precision import by_precision
+from .observations import Vector
 
 _LARGEST_RADIUS = 16.0
+_DAMPINGS = np.append(0.0, 2.0 ** (np.arange(-80, 1) / 2))[:, None]
 
 
-class Best(NamedTuple):
-    """The best point so far, and the quadratic model there."""
+class Quadratic(NamedTuple):
+    """A function's value and derivatives at a point."""
 
-    point: Float[Array, " size"]
-    value: Scalar
-    gradient: Float[Array, " size"]
-    hessian: Float[Array, "size size"]
-
-
-class NewtonState(NamedTuple):
-    best: Best
-    radius: Scalar
-    # The length of the last step, and the fall that it promised.
-    length: Scalar
-    promise: Scalar
-    # The fall that an undamped step promises.
-    gain: Scalar
-    # How many steps in a row were negligible, and how many gained next to nothing.
-    settled: Int[Array, ""]
-    idle: Int[Array, ""]
+    point: Vector
+    value: float
+    gradient: Vector
+    hessian: Float[np.ndarray, "n n"]
 
     @property
-    def finished(self) -> Bool[Array, ""]:
-        stuck = self.radius < by_precision(1e-10, 1e-5)
-        return (self.settled >= 2) | (self.idle >= 5) | stuck
+    def is_finite(self) -> bool:
+        return bool(np.isfinite(self.value + self.gradient.sum() + self.hessian.sum()))
 
 
-def _initial(params: Any) -> NewtonState:
-    zero, infinity, count = as_float(0.0), as_float(jnp.inf), jnp.zeros((), jnp.int32)
-    best = Best(params, infinity, jnp.zeros_like(params), as_float(jnp.eye(len(params))))
-    return NewtonState(best, as_float(1.0), zero, zero, infinity, count, count)
-
-
-def _step(best: Best, radius: Scalar) -> tuple[Array, Scalar, Scalar, Scalar]:
+def _step(best: Quadratic, radius: float) -> tuple[Vector, float, float, float]:
     """The least damped step that fits and its promise; the undamped step's length and promise."""
-    # A batched LAPACK call can hang: see numerics.elimination.
-    curvatures, axes = sequential_vmap(lambda matrix: jnp.linalg.eigh(matrix))(best.hessian)
+    curvatures, axes = np.linalg.eigh(best.hessian)
     # Taking their size makes a saddle repel.
-    curvatures = jnp.abs(curvatures) + by_precision(1e-15, 1e-7) * (1 + jnp.abs(curvatures).max())
-    slopes = product(best.gradient, axes)
-    dampings = as_float([0.0, *(2.0 ** (-k / 2) for k in range(80, -1, -1))])
-    steps = -slopes / (curvatures + dampings[:, None] * jnp.linalg.norm(slopes) / radius)
-    lengths = jnp.linalg.norm(steps, axis=1)
-    promises = -jnp.sum(steps * (slopes + curvatures * steps / 2), axis=1)
-    chosen = jnp.argmax(lengths <= 1.001 * radius)
-    return product(axes, steps[chosen]), promises[chosen], lengths[0], promises[0]
+    curvatures = np.abs(curvatures) + by_precision(1e-15, 1e-7) * (1 + np.abs(curvatures).max())
+    slopes = best.gradient @ axes
+    steps = -slopes / (curvatures + _DAMPINGS * np.linalg.norm(slopes) / radius)
+    lengths = np.linalg.norm(steps, axis=1)
+    promises = -np.sum(steps * (slopes + curvatures * steps / 2), axis=1)
+    chosen = np.argmax(lengths <= 1.001 * radius)
+    return axes @ steps[chosen], promises[chosen], lengths[0], promises[0]
 
 
-def _update(
-    updates: Any, state: Any, params: Any = None, **extra_args: Any
-) -> tuple[Array, NewtonState]:
-    trial = Best(params, extra_args["value"], updates, extra_args["hessian"])
-    finite = jnp.isfinite(trial.value + trial.gradient.sum() + trial.hessian.sum())
-    # Values are means over the observations, so one allowance for rounding serves any data.
-    fall = state.best.value - trial.value + by_precision(1e-11, 1e-5)
-    accepted = finite & (fall >= 0.1 * state.promise)
-    wider = jnp.clip(2 * state.length, state.radius, _LARGEST_RADIUS)
-    radius = jnp.where(fall >= 0.7 * state.promise, wider, state.radius)
-    radius = jnp.where(accepted, radius, state.length / 4)
-    best = jax.tree.map(lambda new, old: jnp.where(accepted, new, old), trial, state.best)
-    step, promise, full_length, gain = _step(best, jnp.maximum(radius, 1e-12))
-
-    def streak(count: Array, holds: Array) -> Array:
-        return jnp.where(accepted, jnp.where(holds, count + 1, 0), count)
-
-    negligible = by_precision(1e-13, 1e-7)
-    settled = (full_length < by_precision(1e-6, 1e-3)) & (gain < negligible)
-    # A gain that is small but growing is the way back from a ridge.
-    idle = (gain < by_precision(1e-9, 1e-6)) & (gain < jnp.maximum(state.gain, negligible))
-    counts = streak(state.settled, settled), streak(state.idle, idle)
-    state = NewtonState(best, radius, jnp.linalg.norm(step), promise, gain, *counts)
-    return best.point + step - params, state
-
-
-# `update` takes the `value` and the `hessian` at the parameters as extra arguments.
-NEWTON = optax.GradientTransformationExtraArgs(_initial, _update)
+@np.errstate(over="ignore", invalid="ignore")
+def minimise(expand: Callable[[Vector], Quadratic], start: Vector, steps: int) -> Quadratic:
+    """The best point found. Its value is infinite if the function is not finite at `start`."""
+    best = expand(start)
+    if not best.is_finite:
+        return Quadratic(start, np.inf, np.zeros(len(start)), np.eye(len(start)))
+    negligible, radius, last_gain, accepted = by_precision(1e-13, 1e-7), 1.0, np.inf, True
+    # How many steps in a row were negligible, and how many gained next to nothing.
+    settled = idle = 0
+    for _ in range(steps):
+        step, promise, full_length, gain = _step(best, radius)
+        if accepted:
+            is_settled = full_length < by_precision(1e-6, 1e-3) and gain < negligible
+            # A gain that is small but growing is the way back from a ridge.
+            is_idle = gain < min(by_precision(1e-9, 1e-6), max(last_gain, negligible))
+            settled, idle = (settled + 1) * is_settled, (idle + 1) * is_idle
+        # Further out, the square of a parameter would overflow.
+        escaped = np.abs(best.point).max() >= by_precision(150.0, 20.0)
+        if settled >= 2 or idle >= 5 or escaped or radius < by_precision(1e-10, 1e-5):
+            break
+        trial, length, last_gain = expand(best.point + step), float(np.linalg.norm(step)), gain
+        # Values are means over the observations, so one allowance for rounding serves any data.
+        fall = best.value - trial.value + by_precision(1e-11, 1e-5)
+        accepted = trial.is_finite and fall >= 0.1 * promise
+        if not accepted:
+            radius = length / 4
+        elif fall >= 0.7 * promise:
+            radius = min(max(2 * length, radius), _LARGEST_RADIUS)
+        best = trial if accepted else best
+    return best

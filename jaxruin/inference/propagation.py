@@ -4,15 +4,16 @@ import warnings
 from collections.abc import Callable
 from typing import Any, Literal
 
-import jax
 import numpy as np
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from ..numerics.entry import AccuracyWarning
 from ..numerics.precision import as_float, epsilon
 from .bootstrap import bootstrap
-from .coordinates import Coordinates, locate
+from .coordinates import Coordinates
+from .derivatives import value_and_jacobian
 from .intervals import Interval, Values, natural_scale, normal_quantile, normal_range, warned
+from .leaves import holding
 from .results import Fit
 
 _METHODS = (None, "linear", "log", "logit", "bootstrap")
@@ -25,7 +26,7 @@ _UNSMOOTH = (
 
 def _axes(coordinates: Coordinates, fit: Fit) -> Values:
     """Independent moves of one standard deviation in the coordinates, as rows."""
-    jacobian = np.asarray(locate(coordinates, np.zeros(coordinates.size))[1], float)
+    jacobian = coordinates.jacobian(np.zeros(coordinates.size))
     order = [fit.parameters.index(name) for name in coordinates.names]
     # Scaling the rows takes the unit of money out of the inverse.
     sizes = np.abs(jacobian).max(axis=1)
@@ -39,13 +40,16 @@ def _axes(coordinates: Coordinates, fit: Fit) -> Values:
 def _delta(fn: Callable[[Any], Array], fit: Fit, level: float, scale: str | None) -> Interval:
     coordinates = Coordinates.of_estimates(fit.model, fit.parameters)
     axes, quantile = _axes(coordinates, fit), normal_quantile("uncertainty", level)
-    value = np.asarray(fn(fit.model), float)
-    gradient = jax.jacfwd(lambda point: fn(coordinates.tree(point)))(as_float(0 * axes[0]))
-    error = np.linalg.norm(np.asarray(gradient, float) @ axes.T, axis=-1)
+    value, leaves = np.asarray(fn(fit.model), float), holding(fit.model, fit.parameters)
+    names = [name for leaf in leaves for name in leaf.elements]
+    gradient = value_and_jacobian(fn, fit.model, leaves)[1]
+    gradient = np.asarray(gradient, float)[[names.index(name) for name in coordinates.names]]
+    moves = axes @ coordinates.jacobian(np.zeros(coordinates.size)).T
+    error = np.linalg.norm(np.tensordot(moves, gradient, 1), axis=0)
 
     def probe(point: Values) -> Values:
         try:
-            return np.asarray(fn(locate(coordinates, point)[0]), float)
+            return np.asarray(fn(coordinates.tree(point)), float)
         except ValueError:  # no such model, or no such quantity in it
             return np.full_like(value, np.nan)
 
@@ -87,7 +91,7 @@ def uncertainty(
     a gradient cannot describe `fn`, the interval is NaN and a `FitWarning` says so.
 
     The bootstrap resamples the observations, and for `fit_model` their Poisson number. It refits
-    under `jax.vmap` and takes percentiles. Neither method allows for a wrong family's bias.
+    each resample and takes percentiles. Neither method allows for a wrong family's bias.
 
     Args:
         fn: A JAX function of an object like `fit.model`, giving a number or an array.
@@ -97,6 +101,9 @@ def uncertainty(
             value seen is in [0, 1], or else "log" if none is negative, or else "linear".
         replicates: The number of refits in the bootstrap.
         key: The bootstrap's random key; by default a fixed one.
+
+    Returns:
+        The estimate, its standard error and the ends of the interval.
 
     Raises:
         ValueError: if the fit did not converge, since it then has no meaningful interval.
@@ -123,5 +130,4 @@ def uncertainty(
 
     if method != "bootstrap":
         return warned(owner, _delta(numbers, fit, level, method))
-    key = jax.random.key(0) if key is None else key
     return warned(owner, bootstrap(numbers, fit, level, replicates, key))

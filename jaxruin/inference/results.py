@@ -8,9 +8,10 @@ import numpy as np
 from jaxtyping import Float
 
 from ..claims.base import AbstractClaimLaw
-from ..claims.builders import Limited, Truncated
-from ..numerics.display import Table, as_frame, as_html, as_text
+from ..numerics.display import Table, as_frame, as_html, as_text, span
 from .leaves import element_values
+from .losses import Losses
+from .recording import ground_up, recorded_law
 
 
 class FitWarning(UserWarning):
@@ -57,20 +58,27 @@ class Fit(eqx.Module):
         model: From `fit_claims`, the law of a loss *before* truncation and limit; `recorded` is
             the law after them. From `fit_model`, the risk model of the recorded claims. From
             `fit_totals`, the process. After a failure, the best point found.
-        log_likelihood: Its value at `model`. None from `fit_totals`, which has no likelihood.
+        log_likelihood: Its value at `model`. None from `fit_totals` and for an observed body,
+            which have no likelihood.
         covariance: Of the estimates, in the order of `parameters`. NaN unless `converged`.
         converged: Whether `model` is an isolated maximum inside the parameters' ranges.
         status: How the search ended and, for a failure, the remedy.
         family: The family's name, for display.
         parameters: The estimated elements of `model`, such as "sigma" or "claims.rates[0]".
         degrees_of_freedom: The number of independent estimates, which `aic` and `bic` count.
-        observations: The losses, capped at `limit`, or the totals, in the order given.
-        truncation: The size below which no loss was recorded, or None.
-        limit: The size at which losses were capped, or None.
+        observations: The losses, capped at `limit`, or the totals, in the order given. Those of
+            weight zero are left out. For grouped losses, the start of each band.
+        truncation: The size below which no loss was recorded, one for each loss, or None.
+        limit: The size at which losses were capped, one for each loss, or None.
         exposure: From `fit_model`, the length of the observation period.
         period: From `fit_totals`, the time that each total covers.
         counts: From `fit_model` with dates, the test of a constant Poisson rate.
         warnings: The text of each `FitWarning` that the fit gave.
+        weights: The number of claims that each observation stands for, or None.
+        deductible: The part of a loss that the insurer did not pay, one for each loss, or None.
+        band_ends: For grouped losses, the end of each band.
+        rejections: From `rank_families`, how the losses contradict the law's mean or tail.
+        reason: From `rank_families`, for the first fit, why it is the first.
     """
 
     model: Any
@@ -82,33 +90,39 @@ class Fit(eqx.Module):
     parameters: tuple[str, ...] = eqx.field(static=True)
     degrees_of_freedom: int = eqx.field(static=True)
     observations: Float[np.ndarray, " n"]
-    truncation: float | None = None
-    limit: float | None = None
+    truncation: float | Float[np.ndarray, " n"] | None = None
+    limit: float | Float[np.ndarray, " n"] | None = None
     exposure: float | None = None
     period: float | None = None
     counts: Counts | None = None
     warnings: tuple[str, ...] = eqx.field(static=True, default=())
+    weights: Float[np.ndarray, " n"] | None = None
+    deductible: float | Float[np.ndarray, " n"] | None = None
+    band_ends: Float[np.ndarray, " n"] | None = None
+    rejections: tuple[str, ...] = eqx.field(static=True, default=())
+    reason: str | None = eqx.field(static=True, default=None)
 
     @property
     def law(self) -> AbstractClaimLaw:
         """The law of a loss before truncation and limit. Below `truncation` it is extrapolated."""
         if self.period is not None:
             raise AttributeError("A fit to totals has no law of single losses; use its model.")
-        if self.exposure is None:
-            return self.model
-        law = self.model.claims if self.limit is None else self.model.claims.law
-        return law if self.truncation is None else law.law
+        return (
+            self.model if self.exposure is None else ground_up(self.model.claims, losses_of(self))
+        )
 
     @property
     def recorded(self) -> AbstractClaimLaw:
-        """The law of a recorded loss: `law` given that it exceeds `truncation`, up to `limit`."""
-        law = self.law if self.truncation is None else Truncated(self.law, low=self.truncation)
-        return law if self.limit is None else Limited(law, self.limit)
+        """The law of a recorded claim: `law` given that it exceeds `truncation`, up to `limit`.
+
+        A `deductible` is taken off. Terms that vary are mixed in the shares that were observed.
+        """
+        return recorded_law(self.law, losses_of(self))
 
     @property
     def estimates(self) -> dict[str, float]:
         """The value of each of `parameters`."""
-        values = element_values(self.model)
+        values = element_values(self.model, self.parameters)
         return {name: values[name] for name in self.parameters}
 
     @property
@@ -124,7 +138,7 @@ class Fit(eqx.Module):
     @property
     def bic(self) -> float:
         r"""$k \log n - 2\ell$, for $n$ observations."""
-        return self._penalised(math.log(len(self.observations)))
+        return self._penalised(math.log(losses_of(self).count))
 
     def _penalised(self, cost: float) -> float:
         if self.log_likelihood is None:
@@ -132,19 +146,31 @@ class Fit(eqx.Module):
         return cost * self.degrees_of_freedom - 2 * self.log_likelihood
 
     def _table(self) -> Table:
-        title = f"{self.family} fitted to {len(self.observations)} "
+        title = f"{self.family} fitted to {losses_of(self).count:.10g} "
         title += "losses" if self.period is None else "totals"
-        title += "" if self.truncation is None else f", recorded from {self.truncation:.10g}"
-        title += "" if self.limit is None else f", capped at {self.limit:.10g}"
+        title += "" if self.band_ends is None else f" in {len(self.band_ends)} bands"
+        terms = {"recorded from": self.truncation, "capped at": self.limit, "less": self.deductible}
+        for words, term in terms.items():
+            title += "" if term is None else f", {words} {span(term)}"
         columns = {
             "parameter": self.parameters,
             "estimate": list(self.estimates.values()),
             "standard error": list(self.standard_errors.values()),
         }
-        notes = [self.status, *self.warnings]
+        notes = [self.status, *self.rejections, *self.warnings]
         if self.log_likelihood is not None:
             scores = self.log_likelihood, self.aic, self.bic
             notes.insert(0, "log-likelihood {:.2f}, AIC {:.2f}, BIC {:.2f}".format(*scores))
         return Table(columns, title, notes)
 
     __str__, _repr_html_, to_frame = as_text, as_html, as_frame
+
+
+def losses_of(fit: Fit) -> Losses:
+    return Losses(fit.observations, *(getattr(fit, name) for name in Losses._fields[1:]))
+
+
+def fields_of(losses: Losses) -> dict[str, Any]:
+    """The fields of a `Fit` that hold these losses."""
+    fields = losses._asdict()
+    return {"observations": fields.pop("values"), **fields}

@@ -7,10 +7,12 @@ from typing import Any
 import numpy as np
 
 from ..models.levy_risk import CramerLundberg
-from .counts import count_claims, objections
+from .counts import counts_of, objections
+from .leaves import renamed
 from .likelihood import fit_losses
-from .observations import as_losses, exposure_of
-from .results import Fit
+from .losses import as_losses
+from .observations import exposure_of
+from .results import Fit, losses_of
 from .verdict import announced
 
 
@@ -22,11 +24,18 @@ def require_price(owner: str, premium: float | None, loading: float | None) -> N
         )
 
 
-def _dates_in(history: Any) -> Any:
-    if not hasattr(history, "losses"):
-        return None
-    dates = getattr(history, "dates", None)
-    return getattr(history, "years", None) if dates is None else dates
+def fit_of_model(fit: Fit, model: Any, exposure: float | None) -> Fit:
+    """`fit` restated for a `model` of its recorded claims, at a rate observed over `exposure`."""
+    first = int(fit.exposure is not None and fit.parameters[:1] == ("intensity",))
+    names = renamed(fit.parameters[first:], fit.model, fit.recorded)
+    names = tuple(f"claims.{name}" for name in names)
+    covariance = np.asarray(fit.covariance)[first:, first:]
+    if exposure is not None:
+        names, covariance = ("intensity", *names), np.pad(covariance, (1, 0))
+        covariance[0, 0] = losses_of(fit).count / exposure**2
+    covariance = covariance if fit.converged else covariance * np.nan
+    changes = {"parameters": names, "covariance": covariance, "exposure": exposure or math.nan}
+    return dataclasses.replace(fit, model=model, **changes)
 
 
 def fit_model(
@@ -37,14 +46,16 @@ def fit_model(
     loading: float | None = None,
     exposure: float | None = None,
     dates: Any = None,
-    truncation: float | None = None,
-    limit: float | None = None,
+    truncation: Any = None,
+    limit: Any = None,
+    weights: Any = None,
 ) -> Fit:
     r"""Fit a `CramerLundberg` model of the recorded claims: their law and their rate.
 
     The intensity is $n/T$, with variance $n/T^2$, for $n$ losses in exposure $T$. The claims are
     `fit_claims(...).recorded`: conditioned to exceed `truncation`, like the losses that were
-    counted, and capped at `limit`. The log-likelihood gains $n \log(n/T) - n$.
+    counted, capped at `limit`, and less any deductibles that `read_claims` found. The
+    log-likelihood gains $n \log(n/T) - n$.
 
     With dates, a trend or overdispersion in the counts gives a `FitWarning`; see `Counts`.
 
@@ -58,6 +69,10 @@ def fit_model(
         dates: The date or the year of each loss.
         truncation: As for `fit_claims`.
         limit: As for `fit_claims`.
+        weights: As for `fit_claims`. Their sum is $n$.
+
+    Returns:
+        A `Fit` whose `model` is the risk model.
 
     Example:
         >>> losses, family = [1.0, 2.0, 4.0, 5.0], jxr.claims.Exponential
@@ -67,10 +82,9 @@ def fit_model(
     """
     owner = "fit_model"
     require_price(owner, premium, loading)
-    checked = as_losses(owner, losses, truncation, limit)
-    count, exposure = len(checked.values), exposure_of(owner, losses, exposure)
-    dates = _dates_in(losses) if dates is None else dates
-    counts = None if dates is None else count_claims(dates, count)
+    checked = as_losses(owner, losses, truncation, limit, weights)
+    count, exposure = checked.count, exposure_of(owner, losses, exposure)
+    counts = counts_of(losses, dates, weights)
     sizes = fit_losses(owner, family, checked)
     intensity, recorded = count / exposure, sizes.recorded
     notes = [] if counts is None else objections(counts)
@@ -83,17 +97,11 @@ def fit_model(
             )
         notes.append(f"The {infinite}, so ruin is certain in the end. Give limit, or a horizon.")
     model = CramerLundberg(premium=premium, loading=loading, intensity=intensity, claims=recorded)
-    prefix = "claims." + "law." * sum(cut is not None for cut in (sizes.truncation, sizes.limit))
-    covariance = np.pad(sizes.covariance, (1, 0))
-    covariance[0, 0] = intensity / exposure
+    of_rate = count * (math.log(intensity) - 1)
     fit = dataclasses.replace(
-        sizes,
-        model=model,
-        log_likelihood=(sizes.log_likelihood or 0.0) + count * (math.log(intensity) - 1),
-        covariance=covariance if sizes.converged else covariance * np.nan,
-        parameters=("intensity", *(prefix + name for name in sizes.parameters)),
+        fit_of_model(sizes, model, exposure),
+        log_likelihood=None if sizes.log_likelihood is None else sizes.log_likelihood + of_rate,
         degrees_of_freedom=sizes.degrees_of_freedom + 1,
-        exposure=exposure,
         counts=counts,
         warnings=(*sizes.warnings, *notes),
     )

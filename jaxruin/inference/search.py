@@ -1,104 +1,112 @@
-"""Maximise a sum over observations, with one compiled search for each family."""
+"""Maximise a sum over observations, with one compiled program for each family."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, cast
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 import numpy as np
-import optax
 from jaxtyping import Array, Float, Int
 
 from ..numerics.entry import entry
 from ..numerics.parameters import is_valid
-from ..numerics.precision import as_float, by_precision
+from ..numerics.precision import as_float, by_precision, float_type
 from .coordinates import Coordinates
-from .newton import NEWTON, Best, NewtonState
+from .newton import Quadratic, minimise
 from .observations import Vector
 
-_CHUNK = 512
+# Points in one call. More of them take more calls, so every data set has the same shapes.
+_BLOCK = 4096
 _SKETCH_TOP, _SKETCH_GROUPS = 256, 768
 
 
 class Objective(NamedTuple):
-    """`terms(tree, observations, settings)` gives each observation's share of the sum."""
+    """`terms(tree, points, settings)` gives a term for each point, `chunk` points at a time."""
 
     terms: Callable[[Any, Array, Any], Array]
-    settings: Any
+    settings: Any = None
+    chunk: int = 256
 
 
-class Packed(NamedTuple):
-    """Observations in chunks, of which `used` are filled. Most data sets share one shape."""
+class Sum(NamedTuple):
+    """An objective's terms at rising `points`, with weights that are shares of the observations."""
 
-    points: Float[Any, "chunks chunk"]
+    objective: Objective
+    points: Float[np.ndarray, "n ..."]
+    weights: Vector
+
+    @staticmethod
+    def of(objective: Objective, points: np.ndarray, weights: Any) -> "Sum":
+        """With equal points merged."""
+        distinct, place = np.unique(
+            points, return_inverse=True, axis=0 if points.ndim > 1 else None
+        )
+        weights = np.broadcast_to(weights, len(points))
+        return Sum(objective, distinct, np.bincount(place.ravel(), weights, len(distinct)))
+
+    def sketch(self) -> "Sum":
+        """All but the largest points merged in groups, if that saves much."""
+        if len(self.points) <= 2 * (_SKETCH_TOP + _SKETCH_GROUPS) or self.weights.min() <= 0:
+            return self
+        merged = len(self.points) - _SKETCH_TOP
+        firsts = np.linspace(0, merged, _SKETCH_GROUPS, endpoint=False).astype(int)
+        firsts = np.append(firsts, np.arange(merged, len(self.points)))
+        totals = np.add.reduceat(self.weights, firsts)
+        means = np.add.reduceat(self.weights * self.points, firsts) / totals
+        return Sum(self.objective, means, totals)
+
+
+class _Block(NamedTuple):
+    """Part of a sum in chunks, of which `used` are filled."""
+
+    objective: Objective
+    points: Float[Any, "chunks chunk ..."]
     weights: Float[Any, "chunks chunk"]
     used: Int[Any, ""]
 
-
-def pack(points: Vector, counts: Vector, room: int = 0) -> Packed:
-    chunks = 8
-    while chunks * _CHUNK < max(len(points), room):
-        chunks *= 8
-    padding = (0, chunks * _CHUNK - len(points))
-    return Packed(
-        np.pad(points, padding, mode="edge").reshape(chunks, _CHUNK),
-        np.pad(counts / counts.sum(), padding).reshape(chunks, _CHUNK),
-        np.asarray(-(-len(points) // _CHUNK), np.int32),
-    )
-
-
-def _sketch(points: Vector, counts: Vector) -> Packed:
-    """Sorted observations, all but the largest merged in groups."""
-    merged = len(points) - _SKETCH_TOP
-    firsts = np.linspace(0, merged, _SKETCH_GROUPS, endpoint=False).astype(int)
-    firsts = np.append(firsts, np.arange(merged, len(points)))
-    totals = np.add.reduceat(counts, firsts)
-    return pack(np.add.reduceat(counts * points, firsts) / totals, totals, len(points))
-
-
-def _with_slope(function: Callable[[Array], Any]) -> Callable[[Array], Any]:
-    # Forward mode compiles fastest, and parameters are few.
-    def both(point: Array) -> Any:
-        def along(axis: Array) -> Any:
-            return jax.jvp(function, (point,), (axis,))
-
-        return jax.vmap(along, out_axes=(None, 0))(jnp.eye(len(point), dtype=point.dtype))
-
-    return both
+    @staticmethod
+    def of(whole: Sum, first: int) -> "_Block":
+        part, chunk = slice(first, first + _BLOCK), whole.objective.chunk
+        count, shape = len(whole.points[part]), whole.points.shape[1:]
+        points, weights = np.zeros((_BLOCK, *shape), float_type()), np.zeros(_BLOCK, float_type())
+        points[:count], weights[:count] = whole.points[part], whole.weights[part]
+        points[count:] = points[0]
+        used = np.asarray(-(-count // chunk), np.int32)
+        return _Block(
+            whole.objective, points.reshape(-1, chunk, *shape), weights.reshape(-1, chunk), used
+        )
 
 
 @entry()
-def climb(
-    objective: Objective, coordinates: Coordinates, start: Any, data: Packed, steps: Any
-) -> Best:
-    """Minimise minus the mean of the terms, from `start`."""
+def _derivatives(coordinates: Coordinates, point: Any, blocks: list[_Block]) -> Float[Array, "_ 3"]:
+    """For each pair i <= j: the weighted sum of the terms, its slope in i, and that slope's in j.
 
-    def add_chunk(point: Array, index: Array, totals: tuple) -> tuple:
-        def share(point: Array) -> Array:
-            terms = objective.terms(coordinates.tree(point), data.points[index], objective.settings)
-            return -jnp.sum(jnp.where(data.weights[index] > 0, terms, 0.0) * data.weights[index])
+    A loop over the pairs compiles in half the time of a Hessian under `vmap`.
+    """
+    axes = as_float(np.eye(len(point))[np.stack(np.triu_indices(len(point)), axis=1)])
 
-        (value, gradient), (_, hessian) = _with_slope(_with_slope(share))(point)
-        return jax.tree.map(jnp.add, totals, (value, gradient, hessian))
+    def of_pair(pair: Array) -> Array:
+        def add(block: _Block, totals: Array) -> Array:
+            def add_chunk(index: Array, totals: Array) -> Array:
+                def terms(point: Array) -> Array:
+                    function, settings, _ = block.objective
+                    return function(coordinates.tree(point), block.points[index], settings)
 
-    def advance(carry: tuple) -> tuple:
-        count, point, state = carry
-        invalid = jnp.where(is_valid(coordinates.tree(point)), as_float(0.0), jnp.nan)
-        zeros = invalid, jnp.zeros_like(point), jnp.zeros_like(state.best.hessian)
-        value, gradient, hessian = jax.lax.fori_loop(
-            0, data.used, lambda index, totals: add_chunk(point, index, totals), zeros
-        )
-        move, state = NEWTON.update(gradient, state, point, value=value, hessian=hessian)
-        return count + 1, optax.apply_updates(point, move), state
+                def with_slope(point: Array) -> tuple[Array, Array]:
+                    return jax.jvp(terms, (point,), (pair[0],))
 
-    def unfinished(carry: tuple) -> Array:
-        count, _, state = carry
-        # Further out, the square of a parameter would overflow.
-        in_range = jnp.abs(state.best.point).max() < by_precision(150.0, 20.0)
-        return (count < steps) & in_range & ~state.finished
+                (values, slopes), (_, bends) = jax.jvp(with_slope, (point,), (pair[1],))
+                each, weights = jnp.stack([values, slopes, bends]), block.weights[index]
+                return totals + jnp.sum(jnp.where(weights != 0, each, 0.0) * weights, axis=1)
 
-    state = jax.lax.while_loop(unfinished, advance, (0, start, NEWTON.init(start)))[2]
-    return cast(NewtonState, state).best
+            return jax.lax.fori_loop(0, block.used, add_chunk, totals)
+
+        totals = jnp.zeros(3, float_type())
+        for block in blocks:
+            totals = add(block, totals)
+        return totals
+
+    return jnp.where(is_valid(coordinates.tree(point)), jax.lax.map(of_pair, axes), jnp.nan)
 
 
 class Summit(NamedTuple):
@@ -111,8 +119,8 @@ class Summit(NamedTuple):
     hessian: Float[np.ndarray, "n n"]
 
     @staticmethod
-    def of(coordinates: Coordinates, best: Best) -> "Summit":
-        point, value, gradient, hessian = (np.asarray(part, float) for part in best)
+    def of(coordinates: Coordinates, best: Quadratic) -> "Summit":
+        point, value, gradient, hessian = best
         return Summit(coordinates, point, -float(value), gradient, (hessian + hessian.T) / 2)
 
     @property
@@ -132,11 +140,19 @@ class Summit(NamedTuple):
         return not self.is_maximum and np.abs(self.gradient).max() * observations > 0.5
 
 
-def ascend(
-    objective: Objective, coordinates: Coordinates, start: Vector, data: Packed, steps: int
-) -> Summit:
-    found = climb(objective, coordinates, start, data, np.asarray(steps, np.int32))
-    return Summit.of(coordinates, found)
+def ascend(sums: Sequence[Sum], coordinates: Coordinates, start: Vector, steps: int) -> Summit:
+    firsts = range(0, max(len(each.points) for each in sums), _BLOCK)
+    calls = [[_Block.of(each, first) for each in sums] for first in firsts]
+    rows, columns = np.triu_indices(len(start))
+
+    def expand(point: Vector) -> Quadratic:
+        found = [_derivatives(coordinates, point, blocks) for blocks in calls]
+        values, slopes, bends = -np.sum([np.asarray(part, float) for part in found], axis=0).T
+        hessian = np.zeros((len(start), len(start)))
+        hessian[rows, columns] = hessian[columns, rows] = bends
+        return Quadratic(point, values[0], slopes[rows == columns], hessian)
+
+    return Summit.of(coordinates, minimise(expand, start, steps))
 
 
 def _ranked(summits: list[Summit], observations: float) -> list[Summit]:
@@ -148,17 +164,15 @@ def _ranked(summits: list[Summit], observations: float) -> list[Summit]:
     return sorted(summits, key=rank)
 
 
-def maximise(objective: Objective, starts: Sequence[Coordinates], observations: Vector) -> Summit:
+def maximise(sums: Sequence[Sum], starts: Sequence[Coordinates], observations: float) -> Summit:
     """The best end of the searches from `starts`. A spike wins only if every search finds one."""
-    points, counts = np.unique(observations, return_counts=True)
-    whole, is_large = pack(points, counts), len(points) > 2 * (_SKETCH_TOP + _SKETCH_GROUPS)
-    first = _sketch(points, counts) if is_large else whole
-    summits = [ascend(objective, start, np.zeros(start.size), first, 400) for start in starts]
-    summits = _ranked(summits, len(observations))
-    if not is_large:
+    first = [sums[0].sketch(), *sums[1:]]
+    summits = [ascend(first, start, np.zeros(start.size), 400) for start in starts]
+    summits = _ranked(summits, observations)
+    if first[0] is sums[0]:
         return summits[0]
     rivals = [s for s in summits if 1e-7 < abs(summits[0].value - s.value) < 1e-3][:1]
-    summits = [ascend(objective, s.coordinates, s.point, whole, 80) for s in [summits[0], *rivals]]
+    summits = [ascend(sums, s.coordinates, s.point, 80) for s in [summits[0], *rivals]]
     if not np.isfinite(summits[0].value):  # a law that suits the sketch may exclude a loss
-        summits += [ascend(objective, start, np.zeros(start.size), whole, 400) for start in starts]
-    return _ranked(summits, len(observations))[0]
+        summits += [ascend(sums, start, np.zeros(start.size), 400) for start in starts]
+    return _ranked(summits, observations)[0]

@@ -2,7 +2,7 @@
 
 import dataclasses
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import equinox as eqx
@@ -13,8 +13,10 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..claims import Empirical
 from ..numerics.display import Table, as_frame, as_html, as_text, element_names
-from ..numerics.precision import as_float
-from .leaves import float_leaves, replaced
+from ..numerics.parameters import is_traced
+from ..numerics.precision import as_float, float_type
+from .derivatives import value_and_jacobian
+from .leaves import float_leaves, holding
 from .results import Fit
 
 
@@ -61,15 +63,9 @@ class Sensitivity(NamedTuple):
     elasticity: Float[Array, "..."]
 
 
-def _value_and_jacobian(fn: Callable[[Any], ArrayLike], arrays: list[Array], forward: bool) -> Any:
-    def twice(arrays: list[Array]) -> tuple[Array, Array]:
-        value = as_float(fn(arrays))
-        return value, value
-
-    return (jax.jacfwd if forward else jax.jacrev)(twice, has_aux=True)(arrays)[::-1]
-
-
-def sensitivities(fn: Callable[[Any], ArrayLike], model: Any) -> Sensitivities:
+def sensitivities(
+    fn: Callable[[Any], ArrayLike], model: Any, *, parameters: Sequence[str] | None = None
+) -> Sensitivities:
     """The derivative and the elasticity of `fn(model)` in every parameter, by name.
 
     Each holds the other leaves fixed: the premium or the loading, whichever the model was given.
@@ -79,6 +75,11 @@ def sensitivities(fn: Callable[[Any], ArrayLike], model: Any) -> Sensitivities:
         fn: A differentiable function of `model`, giving a number or an array.
         model: Any pytree, such as a model or a dictionary of a model and a strategy; or a `Fit`,
             for its model.
+        parameters: The names of the rows wanted, such as a fit's `parameters`. By default all,
+            which for a law that holds observed losses is a row for each.
+
+    Returns:
+        The value, and a row for each parameter.
 
     Example:
         >>> model = jxr.BrownianMotion(drift=0.5, sigma=1.0)
@@ -88,29 +89,30 @@ def sensitivities(fn: Callable[[Any], ArrayLike], model: Any) -> Sensitivities:
         sigma          1          -1          -2
     """
     model = model.model if isinstance(model, Fit) else model
-    leaves = float_leaves(model)
-    if not callable(fn) or not leaves:
+    leaves = float_leaves(model) if parameters is None else holding(model, parameters)
+    if not callable(fn) or not float_leaves(model):
         raise TypeError("sensitivities: give a function, then a model with float parameters.")
-    names = tuple(name for leaf in leaves for name in leaf.elements)
-    positions, arrays = (
-        [leaf.position for leaf in leaves],
-        [as_float(leaf.value) for leaf in leaves],
+    places = {name: i for i, name in enumerate(n for leaf in leaves for n in leaf.elements)}
+    names = tuple(places if parameters is None else parameters)
+    if not names or not places.keys() >= set(names):
+        known = ", ".join(leaf.name for leaf in float_leaves(model))
+        raise ValueError(
+            f"sensitivities: parameters must be a list of names from {known}, with an index for "
+            f"an element of an array; got {parameters!r:.80}."
+        )
+    value, derivatives = value_and_jacobian(fn, model, leaves)
+    xp, rows = (
+        jnp if is_traced((value, derivatives, model)) else np,
+        np.array([places[n] for n in names]),
     )
-    value, blocks = _value_and_jacobian(
-        lambda arrays: fn(replaced(model, dict(zip(positions, arrays, strict=True)))),
-        arrays,
-        forward=len(names) <= 16,
-    )
-    return Sensitivities(value, names, *_tabulate(value, arrays, blocks))
-
-
-@jax.jit
-def _tabulate(value: Array, arrays: list[Array], blocks: list[Array]) -> tuple[Array, Array, Array]:
-    estimates = jnp.concatenate([array.ravel() for array in arrays])
-    rows = [jnp.moveaxis(block.reshape(*value.shape, -1), -1, 0) for block in blocks]
-    derivatives = jnp.concatenate(rows)
-    relative = jnp.where(value == 0, jnp.nan, 1 / value)[None] * derivatives
-    return estimates, derivatives, relative * estimates.reshape(-1, *(1,) * value.ndim)
+    value, derivatives = xp.asarray(value), xp.asarray(derivatives)[rows]
+    estimates = xp.concatenate([xp.asarray(leaf.value, float_type()).ravel() for leaf in leaves])[
+        rows
+    ]
+    relative = derivatives / xp.where(value == 0, xp.nan, value)
+    elasticities = relative * estimates.reshape(-1, *(1,) * value.ndim)
+    value, *columns = jax.device_put((value, estimates, derivatives, elasticities))
+    return Sensitivities(value, names, *columns)
 
 
 class Influence(NamedTuple):
@@ -164,11 +166,12 @@ def influence(fn: Callable[[Any], ArrayLike], model: Any) -> Influence:
             "a fitted law use sensitivities."
         )
 
-    def at(arrays: list[Array]) -> ArrayLike:
+    def at(arrays: list[Array]) -> tuple[Array, Array]:
         rates = law._chances() * arrays[0]
         claims, intensity = Empirical(arrays[1], rates), model.intensity * jnp.sum(rates)
-        return fn(dataclasses.replace(model, intensity=intensity, claims=claims))
+        value = as_float(fn(dataclasses.replace(model, intensity=intensity, claims=claims)))
+        return value, value
 
     start = [jnp.ones_like(law.losses), law.losses]
-    value, (presence, size) = _value_and_jacobian(at, start, forward=False)
+    (presence, size), value = jax.jacrev(at, has_aux=True)(start)
     return Influence(value, presence, size, jnp.linalg.norm(presence, axis=-1))

@@ -11,7 +11,8 @@ from .. import claims
 from ..numerics.parameters import require_integer
 from ..numerics.precision import epsilon
 from .families import Family, as_family, is_instance, kind_of, label
-from .observations import Losses, Vector
+from .losses import Losses
+from .observations import Vector
 
 Arguments = dict[str, Any]
 
@@ -116,7 +117,7 @@ def _support(kind: type, losses: Losses) -> Arguments:
         return {"minimum": low}
     if kind is not claims.Uniform:
         return {}
-    high = low + (losses.values.max() - low) * len(losses.values) / len(losses.uncapped)
+    high = low + (losses.values.max() - low) * len(losses.values) / np.sum(~losses.censored)
     # The density ends just short of `high`.
     return {"low": low, "high": high * (1 + 4 * epsilon())}
 

@@ -11,7 +11,8 @@ from ..models.levy_risk import CramerLundberg
 from ..numerics.display import Table, as_frame, as_html, as_text
 from ..scale.functions import adjustment_coefficient
 from .intervals import Interval, normal_quantile, normal_range, warned
-from .observations import Vector, as_losses, exposure_of
+from .losses import Losses, as_losses
+from .observations import Vector, exposure_of
 from .risk_model import require_price
 
 
@@ -36,10 +37,24 @@ class TailCurve(NamedTuple):
     __str__, _repr_html_, to_frame = as_text, as_html, as_frame
 
 
-def _excess_sums(owner: str, values: Vector) -> tuple[Vector, np.ndarray, Vector, Vector]:
+def _single_losses(owner: str, losses: Any, limit: float | None = None) -> Losses:
+    checked = as_losses(owner, losses, limit=limit)
+    if checked.has_own_terms or checked.band_ends is not None:
+        raise ValueError(
+            f"{owner}: it takes single losses without terms of their own, which would bias it. For "
+            "deductibles and limits use tail_shape, and for bands fit_claims."
+        )
+    return checked
+
+
+def _excess_sums(
+    owner: str, values: Vector, weights: Vector
+) -> tuple[Vector, np.ndarray, Vector, Vector]:
     """Thresholds, and the number, sum and sum of squared deviations of the excesses over each."""
-    levels, repeats = np.unique(values, return_counts=True)
-    above, gaps = len(values) - np.cumsum(repeats)[:-1], np.diff(levels)
+    levels, place = np.unique(values, return_inverse=True)
+    repeats = np.bincount(place, weights)
+    repeats = repeats if np.any(repeats % 1) else repeats.astype(int)
+    above, gaps = np.cumsum(repeats[::-1])[-2::-1], np.diff(levels)
     if not np.any(above >= 2):
         raise ValueError(f"{owner}: too few losses: two must exceed a positive third. Give more.")
     # Summed gap by gap from the top, so that nothing cancels.
@@ -62,10 +77,11 @@ def hill(losses: Any, *, limit: float | None = None) -> TailCurve:
         >>> print(f"{jxr.inference.hill([1.0, 2.0, 4.0]).value[0]:.6f}")  # 2/log(8)
         0.961797
     """
-    checked = as_losses("hill", losses, limit=limit)
-    positive = checked.values[checked.values > 0]
-    logs, above, sums, _ = _excess_sums("hill", np.log(positive))
-    known = above - (len(checked.values) - len(checked.uncapped))
+    checked = _single_losses("hill", losses, limit)
+    checked = checked.where(checked.values > 0)
+    positive = checked.values
+    logs, above, sums, _ = _excess_sums("hill", np.log(positive), checked.repeats)
+    known = above - checked.repeats[checked.censored].sum()
     ordered, kept = np.sort(positive), known > 0
     thresholds = ordered[np.searchsorted(np.log(ordered), logs)]
     columns = thresholds, above, known / sums, np.sqrt(known) / sums
@@ -82,8 +98,15 @@ def mean_excess(losses: Any) -> TailCurve:
         >>> print(jxr.inference.mean_excess([1.0, 2.0, 4.0, 9.0]).value)
         [4.  4.5]
     """
-    owner = "mean_excess"
-    thresholds, above, sums, squares = _excess_sums(owner, as_losses(owner, losses).values)
+    return excess_curve("mean_excess", _single_losses("mean_excess", losses))
+
+
+def excess_curve(owner: str, losses: Losses) -> TailCurve:
+    if losses.band_ends is not None:
+        raise ValueError(f"{owner}: excesses need single losses, and these are grouped.")
+    thresholds, above, sums, squares = _excess_sums(
+        owner, losses.values, losses.as_sample().repeats
+    )
     variance = squares / (above - 1)
     return TailCurve(thresholds, above, sums / above, np.sqrt(variance / above))
 
@@ -134,17 +157,23 @@ def empirical_adjustment_coefficient(
     """
     owner = "empirical_adjustment_coefficient"
     require_price(owner, premium, loading)
-    values, quantile = as_losses(owner, losses).values, normal_quantile(owner, level)
+    checked, quantile = as_losses(owner, losses), normal_quantile(owner, level)
+    if checked.band_ends is not None:
+        raise ValueError(f"{owner}: it needs single losses. For bands, fit a law with fit_model.")
+    values, repeats = checked.costs, checked.repeats
     exposure = 1.0 if premium is None else exposure_of(owner, losses, exposure)
     model = CramerLundberg(
-        premium=premium, loading=loading, intensity=len(values) / exposure, claims=Empirical(values)
+        premium=premium,
+        loading=loading,
+        intensity=checked.count / exposure,
+        claims=Empirical(values, checked.weights),
     )
     rate = float(adjustment_coefficient(model))
-    slope = values @ np.exp(rate * values) - exposure * float(model.premium_rate)
+    slope = (repeats * values) @ np.exp(rate * values) - exposure * float(model.premium_rate)
     shares = np.expm1(rate * values) - (0.0 if loading is None else (1 + loading) * rate * values)
-    error = np.linalg.norm(shares) / slope
+    error = np.sqrt(repeats @ shares**2) / slope
     low, high = normal_range(np.asarray(rate), quantile * error, "linear")
-    notes = tuple(_tail_objections(values, rate))
+    notes = tuple(_tail_objections(Losses(values, weights=checked.weights).roughly().values, rate))
     found = Interval(
         np.asarray(rate), np.asarray(error), np.maximum(low, 0), high, level, "linear", notes
     )

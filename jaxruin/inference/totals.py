@@ -13,12 +13,13 @@ from ..models.base import AbstractLevyModel
 from ..models.levy_risk import BrownianMotion
 from ..numerics.matrix import product
 from ..numerics.precision import by_precision
-from .coordinates import Coordinates, locate
+from .coordinates import Coordinates
 from .counts import chi_square_tail
 from .families import as_family, is_instance, is_structural, kind_of, label
-from .observations import Losses, Vector, as_number, as_vector, refuse
+from .losses import Losses
+from .observations import Vector, as_number, as_vector, refuse
 from .results import Fit
-from .search import Objective, Summit, maximise
+from .search import Objective, Sum, Summit, maximise
 from .starts import Starts, starts_for
 from .verdict import announced, judge
 
@@ -118,7 +119,7 @@ def _starts(family: Any, totals: Vector, period: float) -> Starts:
 def _misfit_warning(process: Any, match: _Match, summit: Summit, count: int) -> tuple[str, ...]:
     """Hansen's test of the points that the parameters leave over."""
     spare = np.any(match.whitening, axis=0).sum() - len(summit.point)
-    chance = float(chi_square_tail(-2 * count * summit.value, float(max(spare, 1))))
+    chance = chi_square_tail(-2 * count * summit.value, float(max(spare, 1)))
     if spare < 1 or chance >= 0.001:
         return ()
     return (
@@ -172,14 +173,14 @@ def fit_totals(family: Any, totals: Any, *, period: float = 1.0) -> Fit:
             f"got {len(np.unique(totals))}. Use shorter periods."
         )
     objective = matching(process, totals, period, size, first=True)
-    summit = maximise(objective, origins, totals)
+    summit = maximise([Sum.of(objective, totals, 1 / len(totals))], origins, len(totals))
     if not np.isfinite(summit.value):
         raise ValueError(f"{_OWNER}: the exponent is not finite at the start. Give another.")
     # The sample's own weights bias a small sample, so the fitted process supplies them.
     for _ in range(4):
-        process = locate(summit.coordinates, summit.point)[0]
+        process = summit.coordinates.tree(summit.point)
         objective = matching(process, totals, period, size)
-        summit = maximise(objective, origins, totals)
+        summit = maximise([Sum.of(objective, totals, 1 / len(totals))], origins, len(totals))
     verdict = judge(summit, len(totals))
     fit = Fit(
         **verdict._asdict(),

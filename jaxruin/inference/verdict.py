@@ -6,8 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from ..control.optimize import ConvergenceWarning
-from .coordinates import locate
+from ..control.statuses import ConvergenceWarning
 from .leaves import element_values
 from .results import Fit, FitWarning
 from .search import Summit
@@ -35,7 +34,7 @@ class Verdict(NamedTuple):
     status: str
 
 
-def _diagnosis(summit: Summit, model: Any, jacobian: np.ndarray, observations: int) -> str:
+def _diagnosis(summit: Summit, model: Any, jacobian: np.ndarray, observations: float) -> str:
     names = summit.coordinates.names
     first, last = (
         np.array([values[name] for name in names])
@@ -61,9 +60,9 @@ def _diagnosis(summit: Summit, model: Any, jacobian: np.ndarray, observations: i
     return BOUNDARY.format("a weight or a rate vanishes") if far else SINGULAR.format(undetermined)
 
 
-def judge(summit: Summit, observations: int) -> Verdict:
-    model, jacobian = locate(summit.coordinates, summit.point)
-    jacobian, names = np.asarray(jacobian, float), summit.coordinates.names
+def judge(summit: Summit, observations: float) -> Verdict:
+    model, names = summit.coordinates.tree(summit.point), summit.coordinates.names
+    jacobian = summit.coordinates.jacobian(summit.point)
     if not summit.is_maximum:
         status = _diagnosis(summit, model, jacobian, observations)
         return Verdict(model, names, np.full((len(names),) * 2, np.nan), False, status)

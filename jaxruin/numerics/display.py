@@ -82,3 +82,9 @@ def as_frame(result: Any) -> Any:
         raise ImportError("to_frame needs pandas. Install it with: pip install pandas") from None
     table: Table = result._table()
     return pandas.DataFrame({name: np.asarray(column) for name, column in table.columns.items()})
+
+
+def span(term: Any, spec: str = ".10g") -> str:
+    """A number, or the range of an array."""
+    ends = dict.fromkeys(format(float(end), spec) for end in (np.min(term), np.max(term)))
+    return " to ".join(ends).replace("inf", "infinity")

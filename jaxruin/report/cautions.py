@@ -3,31 +3,10 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from ..inference.goodness import Ranking
 from ..models.levy_risk import CramerLundberg
 from .curves import RuinCurve
 from .findings import Findings, Study
 from .wording import amount, listed, percent, period
-
-# The 5% point of the Anderson-Darling distance for a law that was not fitted, so a lenient one.
-_POOR_FIT = 2.5
-
-
-def ranking_cautions(ranking: Ranking) -> Iterator[str]:
-    best, distance = ranking.fits[0], ranking.distances[0].anderson_darling
-    if best.converged and distance > _POOR_FIT:
-        yield (
-            f"The {best.family} law does not fit the losses closely: its Anderson-Darling "
-            f"distance is {distance:.1f}, and a correct law seldom exceeds {_POOR_FIT}. Rounded "
-            "losses also raise it."
-        )
-    if failed := [fit for fit in ranking.fits if not fit.converged]:
-        better = [fit.family for fit in failed if fit.aic < best.aic and best.converged]
-        lower = f" {listed(better)} reached a lower AIC than {best.family}." if better else ""
-        yield (
-            f"{listed([fit.family for fit in failed])} ran to a boundary or found no single "
-            f"maximum, and cannot be used.{lower}"
-        )
 
 
 def cautions(study: Study, found: Findings) -> list[str]:

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from ..inference.results import Counts
+from ..inference.tails import TailCurve
 from .barrier import BarrierCurve
 from .curves import RuinCurve
 from .losses import Quantiles, Tails
@@ -72,6 +73,18 @@ def draw_tails(ax: "Axes", tails: Tails) -> None:
     _amounts(ax.xaxis, "Loss")
     _shares(ax.yaxis, "Chance of a larger loss")
     ax.legend(loc="lower left")
+
+
+def draw_by_threshold(ax: "Axes", curve: TailCurve, chosen: float, label: str) -> None:
+    """With a 95% band, and a line at the `chosen` threshold if that is finite."""
+    ax.semilogx(curve.threshold, curve.value, color="C0", label="estimate")
+    ends = (curve.value + sign * 1.96 * curve.error for sign in (-1, 1))
+    ax.fill_between(curve.threshold, *ends, color="C0", alpha=0.16, lw=0, label="95% band")
+    if math.isfinite(chosen):
+        ax.axvline(chosen, label=f"threshold, {amount(chosen)}", **_GUIDE)
+    _amounts(ax.xaxis, "Threshold")
+    _amounts(ax.yaxis, label)
+    ax.legend(loc="best")
 
 
 def draw_ruin(ax: "Axes", curves: Sequence[RuinCurve], target: float) -> None:

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from ..claims import AbstractClaimLaw, Empirical
 from ..inference.goodness import Ranking
-from ..inference.results import Fit
+from ..inference.results import Fit, losses_of
 from ..models.base import AbstractLevyModel
 from ..numerics.entry import AccuracyWarning
 from .barrier import BarrierCurve, barrier_curve
@@ -102,7 +102,9 @@ def investigate(study: Study, announce: Callable[[str], None]) -> Findings:
         for_ever = {curve.horizon: curve.required for curve in found.curves}.get(math.inf, math.nan)
         found.alternatives = [Alternative(fits[0].family, float(fits[0].recorded.mean), for_ever)]
         laws = {other.family: other.recorded for other in fits[1:2]}
-        for name, law in (laws | {"Empirical": Empirical(fits[0].observations)}).items():
+        for name, law in (
+            laws | {"Empirical": Empirical(losses_of(fits[0]).costs, fits[0].weights)}
+        ).items():
             with part(f"Capital under the {name} law"):
                 found.alternatives.append(_alternative(model, name, law, study.probability))
     with part("Dividends"):

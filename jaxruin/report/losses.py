@@ -1,14 +1,22 @@
 """Losses beside fitted laws, thinned to what a chart can show."""
 
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from ..inference.results import Fit
-from .tracing import Values
+from ..inference.goodness import Ranking
+from ..inference.losses import Losses
+from ..inference.observations import Vector as Values
+from ..inference.results import Fit, losses_of
+from .wording import listed
+
+if TYPE_CHECKING:
+    from ..inference.tails import TailCurve
 
 _MOST_POINTS = 400
+# The 5% point of the Anderson-Darling distance for a law that was not fitted, so a lenient one.
+_POOR_FIT = 2.5
 
 
 class Quantiles(NamedTuple):
@@ -26,26 +34,40 @@ class Tails(NamedTuple):
     survivals: list[tuple[str, Values]]
 
 
-def _from_the_top(fit: Fit) -> tuple[Values, Values]:
-    """Ranks, 1 for the largest, and their losses: all the largest, and fewer and fewer others."""
-    losses = np.sort(fit.observations)[::-1]
-    ranks = np.arange(1, len(losses) + 1)
-    if len(losses) > _MOST_POINTS:
-        ranks = np.unique(np.geomspace(1, len(losses), _MOST_POINTS).round().astype(int))
-    return ranks.astype(float), losses[ranks - 1]
+def _picks(count: int) -> np.ndarray:
+    if count <= _MOST_POINTS:
+        return np.arange(count)
+    return np.unique(np.geomspace(1, count, _MOST_POINTS).round().astype(int)) - 1
+
+
+def _from_the_top(losses: Losses) -> tuple[Values, Values, Values]:
+    """Costs, all the largest and fewer and fewer others; the share from each up; and its own."""
+    order = np.argsort(-losses.costs)
+    picks = _picks(len(order))
+    shares = losses.repeats[order] / losses.count
+    return losses.costs[order][picks], np.minimum(np.cumsum(shares)[picks], 1.0), shares[picks]
+
+
+def thinned(curve: "TailCurve") -> "TailCurve":
+    """All the highest thresholds, and fewer and fewer others."""
+    rows = len(curve.value) - 1 - _picks(len(curve.value))[::-1]
+    return curve._make(column[rows] for column in curve)
 
 
 def quantiles_of(fit: Fit) -> Quantiles:
-    ranks, losses = _from_the_top(fit)
-    fitted = fit.recorded.quantile(1 - (ranks - 0.5) / len(fit.observations))
-    return Quantiles(fit.family, np.asarray(fitted), losses)
+    costs, reached, own = _from_the_top(losses_of(fit))
+    # A band's start has a known place in the law, and a loss stands in the middle of its share.
+    levels = 1 - reached + (own / 2 if fit.band_ends is None else 0.0)
+    # In one shape, so that data sets share a program.
+    fitted = fit.recorded.quantile(np.resize(levels, _MOST_POINTS))
+    return Quantiles(fit.family, np.asarray(fitted)[: len(costs)], costs)
 
 
 def tails_of(fits: Sequence[Fit]) -> Tails:
-    ranks, losses = _from_the_top(fits[0])
-    sizes = np.geomspace(losses[losses > 0].min(), 3 * losses.max(), 200)
+    costs, reached, _ = _from_the_top(losses_of(fits[0]))
+    sizes = np.geomspace(costs[costs > 0].min(), 3 * costs.max(), 200)
     survivals = [(fit.family, np.asarray(fit.recorded.survival(sizes))) for fit in fits]
-    return Tails(losses, ranks / len(fits[0].observations), sizes, survivals)
+    return Tails(costs, reached, sizes, survivals)
 
 
 def distinct_fits(fits: Sequence[Fit]) -> list[Fit]:
@@ -53,5 +75,34 @@ def distinct_fits(fits: Sequence[Fit]) -> list[Fit]:
     by_score = {}
     for fit in fits:
         if fit.converged:
-            by_score.setdefault(round(fit.aic, 3), fit)
+            by_score.setdefault(
+                fit.family if fit.log_likelihood is None else round(fit.aic, 3), fit
+            )
     return list(by_score.values())
+
+
+def ranking_cautions(ranking: Ranking) -> Iterator[str]:
+    best, distance = ranking.fits[0], ranking.distances[0].anderson_darling
+    if best.rejections:
+        yield (
+            f"The losses reject the {best.family} law, so capitals from it may be far out. "
+            f"{' '.join(best.rejections)}"
+        )
+    if best.family == "Empirical":
+        yield (
+            "No fitted law suits the losses, so they are used as they are. That allows for no "
+            "claim above the largest seen."
+        )
+    if best.converged and distance > _POOR_FIT:
+        yield (
+            f"The {best.family} law does not fit the losses closely: its Anderson-Darling "
+            f"distance is {distance:.1f}, and a correct law seldom exceeds {_POOR_FIT}. Rounded "
+            "losses also raise it."
+        )
+    if failed := [fit for fit in ranking.fits if not fit.converged]:
+        better = [fit.family for fit in failed if fit.aic < best.aic and best.converged]
+        lower = f" {listed(better)} reached a lower AIC than {best.family}." if better else ""
+        yield (
+            f"{listed([fit.family for fit in failed])} ran to a boundary or found no single "
+            f"maximum, and cannot be used.{lower}"
+        )

@@ -1,6 +1,5 @@
 """Which parameters of a model to study, how well they are known, and the model with one moved."""
 
-import dataclasses
 import math
 import warnings
 from typing import Any, NamedTuple
@@ -25,21 +24,6 @@ class Move(NamedTuple):
     value: float
     step: float
     model: AbstractLevyModel
-
-
-def fit_of_model(fit: Fit, model: AbstractLevyModel, exposure: float | None) -> Fit:
-    """`fit` restated for a `model` of its recorded claims, at a rate observed over `exposure`."""
-    names, covariance = fit.parameters, np.asarray(fit.covariance)
-    if fit.exposure is None:
-        wrappers = sum(cut is not None for cut in (fit.truncation, fit.limit))
-        names = tuple(f"claims.{'law.' * wrappers}{name}" for name in names)
-    else:
-        names, covariance = names[1:], covariance[1:, 1:]
-    if exposure is not None:
-        names, covariance = ("intensity", *names), np.pad(covariance, (1, 0))
-        covariance[0, 0] = len(fit.observations) / exposure**2
-    changes = {"parameters": names, "covariance": covariance, "exposure": exposure or math.nan}
-    return dataclasses.replace(fit, model=model, **changes)
 
 
 def studied_parameters(model: AbstractLevyModel, fit: Fit | None) -> list[str]:

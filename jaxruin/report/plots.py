@@ -8,14 +8,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ..inference.results import Fit, FitWarning
+from ..inference.laws import ObservedBody
+from ..inference.recording import threshold_of
+from ..inference.results import Fit, FitWarning, losses_of
 from ..inference.sensitivity import Sensitivities
+from ..inference.tails import excess_curve
+from ..inference.thresholds import shape_curve
 from ..models.base import AbstractLevyModel, require_model
 from . import drawing
 from .barrier import barrier_curve
 from .cautions import missing_bands
 from .curves import HORIZONS, ruin_curves
-from .losses import quantiles_of, tails_of
+from .losses import quantiles_of, tails_of, thinned
 from .parameters import expected_claims_range
 from .simulation import simulated_paths
 
@@ -84,6 +88,51 @@ def plot_tail(ax: "Axes", *fits: Fit) -> None:
     if not all(np.array_equal(fit.observations, fits[0].observations) for fit in fits):
         raise ValueError("plot_tail: the fits must be to the same losses, with the same limit.")
     drawing.draw_tails(ax, tails_of(fits))
+
+
+def _threshold_in(fit: Fit) -> float:
+    law = fit.law
+    is_observed = isinstance(law, ObservedBody)
+    return threshold_of(law) if is_observed else float(getattr(law, "threshold", math.inf))
+
+
+def plot_mean_excess(ax: "Axes", fit: Fit) -> None:
+    """The mean excess of a fit's losses over each threshold, as `mean_excess` gives it.
+
+    It follows a straight line where a generalised Pareto tail holds. The losses are taken as they
+    were recorded, so limits pull it down. The threshold of a spliced fit is marked.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> from jaxruin.report import plot_mean_excess
+        >>> ax = Figure().subplots()
+        >>> plot_mean_excess(ax, jxr.fit_claims(jxr.claims.Exponential, [1, 2, 4, 9]))
+        >>> print(ax.lines[0].get_ydata())
+        [4.  4.5]
+    """
+    _require_losses("plot_mean_excess", fit)
+    curve = thinned(excess_curve("plot_mean_excess", losses_of(fit)))
+    drawing.draw_by_threshold(ax, curve, _threshold_in(fit), "Mean excess")
+    ax.set_xscale("linear")  # on which that line is straight
+    ax.set_ylim(bottom=0)
+
+
+def plot_stability(ax: "Axes", fit: Fit) -> None:
+    """The generalised Pareto shape of a fit's losses above each threshold, from `tail_shape`.
+
+    It is level from where such a tail holds. The threshold of a spliced fit is marked.
+
+    Example:
+        >>> from matplotlib.figure import Figure
+        >>> from jaxruin.report import plot_stability
+        >>> ax, losses = Figure().subplots(), [(200 / (i + 0.5)) ** 0.5 for i in range(200)]
+        >>> plot_stability(ax, jxr.fit_claims(jxr.claims.Pareto, losses, truncation=1.0))
+        >>> ax.get_ylabel()
+        'Shape of the tail'
+    """
+    _require_losses("plot_stability", fit)
+    curve = shape_curve("plot_stability", losses_of(fit))
+    drawing.draw_by_threshold(ax, curve, _threshold_in(fit), "Shape of the tail")
 
 
 def plot_ruin(

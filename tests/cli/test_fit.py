@@ -76,3 +76,18 @@ def test_bad_options_fail_before_fitting(
     status, stdout, stderr = run(f"fit {options}", path)
     assert (status, stdout, stderr.count("\n")) == (1, "", 1)
     assert message in stderr
+
+
+def test_a_rejected_family_warns_and_a_spliced_fit_is_saved_with_its_reason(
+    run, pytestconfig, tmp_path
+):
+    danish = pytestconfig.rootpath / "experiments/data/danish_fire.csv"
+    assert "The losses reject the Exponential law" in run(FIT, danish).stderr
+    first = json.loads(run("fit --family Spliced --json --output", tmp_path / "f", danish).stdout)
+    again = json.loads(run("fit --json", tmp_path / "f").stdout)
+    assert "do not reject" in first["fitting"]["reason"]
+    assert first["fitting"]["families"] == again["fitting"]["families"]
+    assert (again["fitting"]["reason"], again["mean_claim"]) == (
+        first["fitting"]["reason"],
+        first["mean_claim"],
+    )

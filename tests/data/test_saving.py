@@ -152,7 +152,7 @@ def test_saving_again_keeps_links_and_permissions(path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "format version 2.*upgrade"),
+        ('"version": 1', '"version": 3', "format version 3.*upgrade"),
         ('"version": 1', '"version": "1"', "damaged"),
         ('"jaxruin"', '"other"', "not a file from jaxruin.save"),
         ("claims.Gamma", "claims.Gama", "did you mean 'claims.Gamma'.*upgrade"),

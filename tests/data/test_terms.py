@@ -88,8 +88,7 @@ def test_terms_are_never_dropped_in_silence(read):
     history = read("n,loss\n3,900\n1,250\n", weight_column="n")
     with pytest.raises(ValueError, match=r"history\.weights"):
         np.asarray(history)
-    with pytest.raises(ValueError, match="has weights"):
-        jxr.fit_claims(jxr.claims.Exponential, history)
+    assert jxr.fit_claims(jxr.claims.Exponential, history).model.rate == pytest.approx(4 / 2950)
 
 
 def test_net_amounts_and_their_limits_are_raised_by_the_deductible(read):

@@ -284,7 +284,7 @@ def test_zeros_and_undeclared_caps_are_caught():
         (claims.Lomax, [1, None, 3], {}, "missing"),
         (claims.Lomax, [1, -2, 3], {}, "negative"),
         (claims.Lomax, [1, 2, 3], {"truncation": 2}, "below the truncation 2. Lower it"),
-        (claims.Lomax, [1, 2, 3], {"truncation": [1, 1, 1]}, "single number"),
+        (claims.Lomax, [1, 2, 3], {"truncation": [1, 1]}, "2 values for 3 losses"),
         (claims.Lomax, [1, 2, 3], {"limit": 1}, "no loss is below the limit"),
         (claims.Lomax, [], {}, "too few"),
         (claims.Lomax, [1, 2], {}, "needs at least 3"),

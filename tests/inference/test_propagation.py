@@ -145,3 +145,17 @@ def test_calibration_says_when_targets_conflict_or_leave_room():
     assert_close(loose.model.shape, 3 * loose.model.rate, 1e-6)
     with pytest.raises(ValueError, match="one target for each value"):
         jxr.calibrate(moments, start, 2.0)
+
+
+def test_sensitivities_in_named_parameters_move_at_most_eight_at_once(monkeypatch):
+    def mean_ruin(models):
+        return sum(ruin(model) for model in models) / len(models)
+
+    models = [book(claims.Exponential(2.0), 1.5, 1.8) for _ in range(3)]
+    monkeypatch.setattr("jaxruin.numerics.programs.staged", pytest.fail)
+    elasticities = exact(1.5, 1.8, 2.0)[1] / 3
+    assert_close(jxr.sensitivities(mean_ruin, models).elasticities, [*elasticities] * 3, 1e-9)
+    table = jxr.sensitivities(mean_ruin, models, parameters=["[1].claims.rate", "[0].premium"])
+    assert_close(table.elasticities, elasticities[[2, 0]], 1e-9)
+    with pytest.raises(ValueError, match=r"names from \[0\].premium"):
+        jxr.sensitivities(mean_ruin, models, parameters=["premium"])

@@ -1,0 +1,92 @@
+"""From the law of a loss to the law of a recorded claim, and back."""
+
+import dataclasses
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..claims import AbstractClaimLaw, Empirical, Limited, Truncated
+from .laws import ObservedBody, UnderTerms
+from .losses import Losses
+from .observations import Vector
+
+Law = TypeVar("Law", bound=AbstractClaimLaw)
+
+
+def unchecked(kind: type[Law], **given: Any) -> Law:
+    """A law from checked data. Its constructor would compile each operation of its own checks."""
+    law = object.__new__(kind)
+    for field in dataclasses.fields(kind):
+        convert = field.metadata.get("converter", lambda value: value)
+        object.__setattr__(law, field.name, convert(given.get(field.name)))
+    return law
+
+
+def observed_law(values: Vector, repeats: Vector) -> Empirical:
+    sizes, place = np.unique(values, return_inverse=True)
+    return unchecked(Empirical, losses=sizes, weights=np.bincount(place, repeats))
+
+
+def _with(law: ObservedBody, body: Empirical, tail: AbstractClaimLaw | None) -> ObservedBody:
+    """It shares the other arrays, by which `renamed` tells a parameter in both laws."""
+    changed = object.__new__(ObservedBody)
+    vars(changed).update(vars(law), body=body, tail=tail)
+    return changed
+
+
+def threshold_of(law: ObservedBody) -> float:
+    tail: Any = law.tail
+    while tail is not None and not hasattr(tail, "shift"):
+        tail = tail.law
+    return np.inf if tail is None else float(tail.shift)
+
+
+def above(losses: Losses, threshold: float) -> Losses:
+    """The losses above the threshold, without the truncations that it makes redundant."""
+    losses = losses.where(losses.values > threshold)
+    return losses._replace(truncation=losses.floors * (losses.floors > threshold)).simplified()
+
+
+def _under_terms(law: AbstractClaimLaw, losses: Losses) -> UnderTerms:
+    terms, repeats = losses.terms()
+    # A few sizes, so that data sets share programs.
+    size = 1 if len(repeats) == 1 else 16
+    while size < len(repeats):
+        size *= 4
+    spare = (0, size - len(repeats))
+    floors, limits, deductibles = np.pad(terms, ((0, 0), spare), mode="edge")
+    return unchecked(
+        UnderTerms,
+        law=law,
+        shares=np.pad(repeats / repeats.sum(), spare),
+        truncations=np.maximum(floors, deductibles),
+        limits=limits,
+        deductibles=deductibles,
+    )
+
+
+def recorded_law(law: AbstractClaimLaw, losses: Losses) -> AbstractClaimLaw:
+    if isinstance(law, ObservedBody):
+        threshold = threshold_of(law)
+        below = losses.values <= threshold
+        body = observed_law(losses.costs[below], losses.repeats[below])
+        return _with(law, body, law.tail and recorded_law(law.tail, above(losses, threshold)))
+    if losses.has_own_terms:
+        return _under_terms(law, losses)
+    if losses.truncation is not None:
+        law = unchecked(Truncated, law=law, low=losses.truncation)
+    return law if losses.limit is None else unchecked(Limited, law=law, limit=losses.limit)
+
+
+def ground_up(recorded: Any, losses: Losses) -> AbstractClaimLaw:
+    """The inverse of `recorded_law`."""
+    if isinstance(recorded, ObservedBody):
+        threshold = threshold_of(recorded)
+        below = losses.values <= threshold
+        body = observed_law(losses.values[below], losses.repeats[below])
+        tail = recorded.tail and ground_up(recorded.tail, above(losses, threshold))
+        return _with(recorded, body, tail)
+    if losses.has_own_terms:
+        return recorded.law
+    law = recorded if losses.limit is None else recorded.law
+    return law if losses.truncation is None else law.law
