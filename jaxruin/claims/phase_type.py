@@ -52,9 +52,12 @@ class _Simplex(Domain):
         weights = super().__call__(value)
         if weights is None or weights.ndim != 1:
             return weights
-        with jax.ensure_compile_time_eval():
-            holds = jnp.abs(jnp.sum(weights) - 1) <= _SUM_TOLERANCE
-            Condition("they", weights, holds, "probabilities that sum to 1").enforce("weights")
+        # NumPy checks numbers without compiling.
+        holds = (
+            abs((weights if is_traced(weights) else np.asarray(weights)).sum() - 1)
+            <= _SUM_TOLERANCE
+        )
+        Condition("they", weights, holds, "probabilities that sum to 1").enforce("weights")
         return jnp.where(holds, weights, jnp.nan) if is_traced(weights) else weights
 
 

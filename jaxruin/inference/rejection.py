@@ -54,15 +54,19 @@ def _of_quantiles(law: AbstractClaimLaw, losses: Losses, offset: float) -> Itera
     ranks = np.append(top / 3.0 ** np.arange(math.log(max(top, 1), 3)), 0.0)
     sizes = np.unique(values[np.searchsorted(reached[1:], ranks)])
     beyond, seen = (reached[np.searchsorted(-values, -sizes, side)] for side in ("left", "right"))
-    expected = expected_above(law, losses, sizes * (1 - 1e-6))
-    # Rounding may have moved tied losses either way, so ties count in the law's favour.
+    # Tied losses may have been rounded, from as far as the next smaller one or half their size.
+    lower = np.maximum(np.append(values, 0.0)[np.searchsorted(-values, -sizes, "right")], sizes / 2)
+    points = np.append(sizes, lower) * (1 - 1e-6)
+    expected, before_rounding = expected_above(law, losses, points).reshape(2, -1)
     least, most = (beyond + 1, seen) if losses.band_ends is None else (seen, seen + 1)
-    scores = np.maximum(-_gamma_score(least, expected), _gamma_score(np.maximum(most, 1), expected))
+    seen, most = np.maximum(seen, 1), np.maximum(most, 1)
+    too_light = -np.minimum(_gamma_score(least, expected), _gamma_score(seen, before_rounding))
+    scores = np.maximum(too_light, _gamma_score(most, expected))
     if scores[worst := np.argmax(scores)] > _CRITICAL:
         many = f"{expected[worst]:.2g}" if expected[worst] < 10 else f"{expected[worst]:,.0f}"
         yield (
             f"It expects {many} losses of {size_text(sizes[worst] + offset)} or more, and the data "
-            f"have {max(seen[worst], 1):,.0f}."
+            f"have {seen[worst]:,.0f}."
         )
 
 

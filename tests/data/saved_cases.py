@@ -11,6 +11,7 @@ import numpy as np
 
 import jaxruin as jxr
 from jaxruin import aggregate, claims, dependence, levy, pricing, reinsurance
+from jaxruin.inference.laws import ObservedBody, UnderTerms
 from jaxruin.inference.results import Counts, Fit
 
 
@@ -157,4 +158,6 @@ def further_cases():
 
 
 def all_cases():
-    return [version_1_cases(), further_cases()]
+    tail = UnderTerms(claims.Lomax(2.0, 3.0), [0.25, 0.75], [1.0, 2.0], [9.0, math.inf], [1.0, 0.0])
+    spliced = ObservedBody(claims.Empirical([1.0, 2.0]), 1.0, 0.125, tail)
+    return [version_1_cases(), further_cases(), spliced]
