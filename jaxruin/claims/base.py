@@ -335,6 +335,11 @@ class AbstractClaimLaw(Parameterised):
         return own or overrides(self, AbstractClaimLaw, "breakpoints")
 
     @property
+    def _is_discrete(self) -> bool:
+        """Whether the law is known to consist of atoms alone."""
+        return False
+
+    @property
     def _is_smooth(self) -> bool:
         known = self._declares_breakpoints or self._has_closed_transform
         return known and jax.eval_shape(lambda: as_float(self.breakpoints)).size == 0

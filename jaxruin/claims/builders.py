@@ -48,6 +48,10 @@ class _Builder(AbstractClaimLaw):
         return self.law.tail_rate
 
     @property
+    def _is_discrete(self) -> bool:
+        return self.law._is_discrete
+
+    @property
     def _declares_breakpoints(self) -> bool:
         return self.law._declares_breakpoints
 

@@ -1,16 +1,21 @@
 """Claims that take finitely many values."""
 
 import abc
+import functools
+import itertools
 from collections.abc import Iterator
 from typing import Any, ClassVar
 
 import equinox as eqx
 import jax
+import jax.core
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, ArrayLike, Float
 
-from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived
-from ..numerics.precision import as_float, epsilon, near_zero
+from ..numerics.entry import entry
+from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived, is_traced
+from ..numerics.precision import as_float, epsilon, float_type, near_zero
 from ..numerics.special import exp_remainder, safe_log
 from .base import (
     AbstractClaimLaw,
@@ -21,6 +26,9 @@ from .base import (
     transform_formula,
 )
 
+# So few atoms are each resolved, with their sums, and are not padded.
+_FEW = 16
+
 
 def _sums_from(terms: Float[Array, " n"]) -> Float[Array, " n+1"]:
     return jnp.append(jnp.cumsum(terms[::-1])[::-1], 0.0)
@@ -28,6 +36,10 @@ def _sums_from(terms: Float[Array, " n"]) -> Float[Array, " n+1"]:
 
 class _Discrete(AbstractClaimLaw):
     _formulas_hold_at_zero: ClassVar[bool] = True
+
+    @property
+    def _is_discrete(self) -> bool:
+        return True
 
     @abc.abstractmethod
     def _atoms(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
@@ -153,7 +165,10 @@ class Empirical(_Discrete):
             )
 
     def _joint_conditions(self) -> Iterator[Condition]:
-        total = jnp.sum(self.losses * (1.0 if self.weights is None else self.weights))
+        # NumPy spares concrete losses a program for their size.
+        xp = jnp if is_traced(self) else np
+        weights = 1.0 if self.weights is None else xp.asarray(self.weights)
+        total = xp.sum(xp.asarray(self.losses) * weights)
         yield Condition("the weighted sum of the losses", total, total > 0, "positive")
 
     def _chances(self) -> Float[Array, " n"]:
@@ -165,8 +180,72 @@ class Empirical(_Discrete):
         return self.losses[order], self._chances()[order]
 
     @derived
+    @entry()
     def mean(self) -> Scalar:
         return jnp.sum(self._chances() * self.losses)
 
+    def _padded(self) -> "Empirical":
+        if type(self) is not Empirical or is_traced(self) or len(self.losses) <= _FEW:
+            return self
+        return _ordered(_Data(self.losses, self.weights)) or self
+
     def tilted(self, theta: ArrayLike) -> AbstractClaimLaw:
         return Empirical(self.losses, self._chances() * jax.nn.softmax(-self.losses * theta))
+
+
+class _Ordered(Empirical):
+    """Concrete losses, sorted and summed once so that no program has to. They do not move."""
+
+    logs: Float[Array, " n+1"] = eqx.field(kw_only=True)
+
+    def _atoms(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
+        return self.losses, self._chances()
+
+    def _steps(self) -> tuple[Float[Array, " n"], Float[Array, " n+1"]]:
+        return self.losses, self.logs
+
+    @derived
+    def breakpoints(self) -> Float[Array, " n"]:
+        return self.losses
+
+
+class _Data:
+    """Losses and weights, which equal others only if they are the same immutable arrays."""
+
+    def __init__(self, losses: Any, weights: Any) -> None:
+        self.losses, self.weights = losses, weights
+        frozen = all(isinstance(part, jax.Array | None) for part in (losses, weights))
+        self.key = (id(losses), id(weights), float_type()) if frozen else object()
+
+    def __hash__(self) -> int:
+        return hash(self.key)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Data) and self.key == other.key
+
+
+def _padded_size(size: int) -> int:
+    """30, 60, 125, 250, 500, 1000, 1500, 2000, 3000, 4000, 6000 and so on.
+
+    Each stays just below a power of two, where the solvers turn to coarser meshes.
+    """
+    doubled = (int(1000 * 2.0**power * step) for power in range(40) for step in (1, 1.5))
+    sizes = itertools.chain(range(_FEW + 1), (30, 60, 125, 250, 500), doubled)
+    return next(candidate for candidate in sizes if candidate >= size)
+
+
+@functools.lru_cache(maxsize=4)
+def _ordered(data: _Data) -> _Ordered | None:
+    losses = np.asarray(data.losses, float_type())
+    weights = np.ones(len(losses)) if data.weights is None else np.asarray(data.weights, float)
+    if not np.all(NONNEGATIVE.contains(np.append(losses, weights))) or not weights @ losses > 0:
+        return None
+    sizes, group = np.unique(losses[weights > 0], return_inverse=True)
+    spare = _padded_size(len(sizes)) - len(sizes)
+    weights = np.pad(np.bincount(group, weights[weights > 0]), (0, spare))
+    below, above = np.append(0.0, np.cumsum(weights)), np.append(np.cumsum(weights[::-1])[::-1], 0)
+    # The smaller sum has the digits.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        logs = np.where(below < above, np.log1p(-below / above[0]), np.log(above / above[0]))
+    with jax.core.eval_context():
+        return _Ordered(np.pad(sizes, (0, spare), "edge"), weights, logs=logs)

@@ -28,7 +28,8 @@ Penalty = Callable[[Scalar, Scalar], ArrayLike]
 class Overshoot(NamedTuple):
     """The measure of the overshoot y of a jump from z."""
 
-    density: Callable[[Scalar, Array], Scaled]
+    density: Callable[[Scalar, Array], Scaled] | None
+    """None if all jumps are atoms."""
     points: Callable[[Scalar], Float[Array, " _"]]
     """The values of y between which the density is smooth."""
     scale: Scalar
@@ -39,9 +40,10 @@ class Overshoot(NamedTuple):
     @classmethod
     def of(cls, jumps: Jumps) -> "Overshoot":
         points = jnp.append(jumps.prepared().landmarks, jumps.kinks)
-        return cls(
-            lambda z, y: jumps.density(z + y), lambda z: points - z, jumps.scale, *jumps.atoms
-        )
+        law = jumps.exponent.law
+        discrete = law is not None and law._is_discrete and jumps.exponent.diffusivity is not None
+        density = None if discrete else lambda z, y: jumps.density(z + y)
+        return cls(density, lambda z: points - z, jumps.scale, *jumps.atoms)
 
 
 def as_penalty(owner: str, penalty: Any, names: str) -> Callable[[Scalar, Scalar], Scalar]:
@@ -67,7 +69,21 @@ def integrate_overshoot(
     switches, scale = switches_of(penalty), overshoot.scale
     deepest = by_precision(690.0, 80.0)
 
+    def over_atoms(z: Scalar) -> tuple[Scaled, Scalar]:
+        alive = (overshoot.sizes > z) & (overshoot.logs > LOG_ZERO / 2)
+        values = jax.vmap(penalty, (None, 0))(z, jnp.where(alive, overshoot.sizes - z, scale))
+        total = jnp.sum(jnp.where(alive, values, 0.0) * rates)
+        infinity = jnp.where(jnp.isinf(total), jax.lax.stop_gradient(total), 0.0)
+        log = jnp.where(z < largest, heaviest, LOG_ZERO)
+        return Scaled.exact(jnp.where(jnp.isinf(total), 0.0, total), log), infinity
+
+    heaviest = jax.lax.stop_gradient(jnp.max(overshoot.logs, initial=LOG_ZERO))
+    largest = jnp.max(overshoot.sizes, where=overshoot.logs > LOG_ZERO / 2, initial=0.0)
+    rates = jnp.exp(overshoot.logs - heaviest)
+
     def at(z: Scalar) -> tuple[Scaled, Scalar]:
+        if overshoot.density is None:
+            return over_atoms(z)
         frozen = jax.lax.stop_gradient(z)
         low = jnp.minimum(frozen, scale) * 2.0 ** by_precision(-20, -8)
         high = jnp.maximum(frozen, scale) * 2.0 ** by_precision(28, 14)
