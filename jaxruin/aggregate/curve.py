@@ -13,7 +13,7 @@ from ..numerics.quadrature import mesh
 from ..numerics.table import Table
 from .compound import Compound, Risk
 from .lattice import Points
-from .methods import Method, OnLattice, default_cells
+from .methods import FFT, Method, default_cells
 from .outline import Outline, steps_in
 from .readers import atom_between, both_sides, reader
 
@@ -32,7 +32,7 @@ class Curve(NamedTuple):
     def of(cls, risk: Risk, method: Method | None) -> "Curve":
         if isinstance(risk, AbstractClaimLaw):
             return cls(risk._tail(), jnp.zeros_like)
-        assert isinstance(method, OnLattice)
+        assert isinstance(method, FFT)
         return _tabulate(risk, method)
 
 
@@ -50,7 +50,7 @@ def _atoms(outline: Outline, method: Method) -> Points:
     return places + (shift - jax.lax.stop_gradient(shift))
 
 
-def _tabulate(total: Compound, method: OnLattice) -> Curve:
+def _tabulate(total: Compound, method: FFT) -> Curve:
     single = total.claims._tail()
     outline = Outline.of(total, single)
     centre, spread = outline.centre, outline.spread * _OFF_ROUND

@@ -237,7 +237,7 @@ class Truncated(_Builder):
         log = self._window()[0].log_chance
         yield Condition("P(low < X <= high)", jnp.exp(log), log > LOG_ZERO / 2, "positive")
 
-    def _window(self, x: ArrayLike = ()) -> tuple[_Window, Array]:
+    def _window(self, x: Array | tuple[()] = ()) -> tuple[_Window, Array]:
         """The window, and its tail at x, from one evaluation of the law.
 
         It takes the smaller tail, since differences in the other have no digits far from it.
