@@ -61,8 +61,9 @@ class Harmonics(Parameterised):
             )
 
     def __call__(self, t: ArrayLike) -> Float[Array, "..."]:
-        angles = jnp.tensordot(as_float(t), 2 * jnp.pi * (1.0 + jnp.arange(len(self.sines))), 0)
-        return self.mean + jnp.cos(angles) @ self.cosines + jnp.sin(angles) @ self.sines
+        angles = as_float(t)[..., None] * (2 * jnp.pi * (1.0 + jnp.arange(len(self.sines))))
+        waves = jnp.cos(angles) * self.cosines + jnp.sin(angles) * self.sines
+        return self.mean + jnp.sum(waves, axis=-1)
 
 
 def guarded_schedule(schedule: Callable[[Array], ArrayLike]) -> Callable[[Array], Array]:

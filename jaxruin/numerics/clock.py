@@ -22,13 +22,13 @@ class Clock(NamedTuple):
     """Whether the rule still holds when the nodes are shifted to follow a growing f."""
 
 
-def bromwich(size: int) -> Clock:
+def bromwich(size: int, relief: float = 0.0) -> Clock:
     """A tapered Fourier series on a vertical line.
 
     Its period is long, so that little damping is needed: its rounding error is multiplied by that
-    of a second inversion.
+    of a second inversion. `relief` is a further cut in that damping.
     """
-    period, damping = 6, by_precision(5.0, 1.8)
+    period, damping = 6, by_precision(5.0 - relief, 1.8)
     taper, detail = filters(size, by_precision(28.0, 14.0))
     nodes = damping + 2j * np.pi * (np.arange(size) + 0.5) / period
     weights = np.exp(nodes) / period

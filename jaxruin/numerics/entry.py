@@ -114,7 +114,12 @@ class _Entry:
         arguments = self._arguments(static, arrays)
         token, finite = _inside.set(True), _finite.set(tuple(arguments[name] for name in static[2]))
         try:
-            with jax.numpy_rank_promotion("allow"), jax.numpy_dtype_promotion("standard"):
+            # Accelerators would multiply matrices in reduced precision.
+            with (
+                jax.numpy_rank_promotion("allow"),
+                jax.numpy_dtype_promotion("standard"),
+                jax.default_matmul_precision("highest"),
+            ):
                 result, valid = self.function(**arguments), is_valid(arguments)
                 for condition in self.joint(arguments):
                     valid &= jnp.all(condition.holds)

@@ -42,11 +42,13 @@ class Line(NamedTuple):
     top: Float[Array, ""]
     growth: Float[Array, ""]
     size: int
+    relief: float = 0.0
+    """Less damping, for a transform with more than its share of rounding."""
 
     @property
     def unit_damping(self) -> float:
         # Balances aliasing, exp(-PERIODS a), against rounding, epsilon exp(a).
-        return by_precision(7.75, 3.0)
+        return by_precision(7.75 - self.relief, 3.0)
 
     @property
     def damping(self) -> Float[Array, ""]:

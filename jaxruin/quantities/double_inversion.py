@@ -166,7 +166,7 @@ def invert_twice(
         q = growth + as_complex(clock.nodes) / horizon
         phi, converged = capped.phi(q, climb)
         # One call serves all three sets of nodes, since each call is compiled anew.
-        line, probes = Line(top, -rate, size), ripples.probes(jumps.exponent)
+        line, probes = Line(top, -rate, size, 1.0 * density), ripples.probes(jumps.exponent)
         shares = capped.share(jnp.concatenate([phi, line.nodes, probes]))
         share, on_line, probed = jnp.split(shares, [len(phi), len(phi) + size])
         slope = phi if barrier is None else q / phi + phi * derivative(capped.share)(phi)

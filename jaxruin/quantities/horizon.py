@@ -74,7 +74,9 @@ class Timed:
         found = Scaled(0 * u, 0 * u, 0 * u + jnp.inf)
         if isinstance(method, DoubleInversion):
             size, time_nodes = method._sizes(self.exponent)
-            found = invert_twice(jumps, u, horizon, bromwich(time_nodes), size, barrier, density)
+            # A density's transform falls more slowly, and so carries some 30 times the rounding.
+            clock = bromwich(time_nodes, relief=0.5 * density)
+            found = invert_twice(jumps, u, horizon, clock, size, barrier, density)
         law = self.exponent.law
         if lattice is None or law is None:
             return found
