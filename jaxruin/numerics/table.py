@@ -58,6 +58,9 @@ class Pieces(NamedTuple):
         relative = jnp.exp(frozen.exponent - jnp.max(logs, axis=1, keepdims=True) - both)
         plain, tilted = series.last_terms(frozen.mantissa * relative)
         slope = jnp.where((jnp.abs(slope) < 4) & (plain < tilted), 0.0, slope)
+        # A function that falls ever faster leaves its trend far above every value at one end.
+        highest = jnp.max(logs - slope[:, None] * as_float(t), axis=1) + jnp.abs(slope) * t[-1]
+        slope = jnp.where(highest > jnp.max(logs, axis=1) + 30, 0.0, slope)
         trend = slope[:, None] * as_float(t)
         level = jnp.max(logs - trend, axis=1)
         # A zero keeps the scale it came with, since its derivative need not vanish.

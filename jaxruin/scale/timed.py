@@ -86,7 +86,10 @@ class CappedExponent:
         """r and g >= 0 that make Lundberg's bound exp(g horizon - r u) about as small as can be."""
 
         def growth(rates: Array) -> Array:
-            return jax.nn.relu(self(as_complex(-rates)).real)
+            found = self(as_complex(-rates)).real
+            # Claims only add to it. Less is what a far tilt makes of a table's unresolved end.
+            lost = self.tail is not None and found < -2 * jnp.abs(rates * self.start)
+            return jnp.where(lost, jnp.inf, jax.nn.relu(found))
 
         def admits(rate: Array) -> Array:
             here, further = growth(rate + as_float([0.0, 0.25]) / u)

@@ -51,3 +51,9 @@ def test_with_neither_drift_nor_discount_the_renewal_density_decides(law, level)
 def test_exponential_claims_leave_nothing_to_wait_for():
     model = book(claims.Exponential(1.0), loading=0.0)
     assert [jxr.optimal_barrier(model, q=q) for q in (0.0, 0.05)] == [0, 0]
+
+
+def test_constant_claims_that_constant_waits_pay_for_never_ruin():
+    constant = claims.Deterministic
+    model = jxr.SparreAndersen(loading=0.0, waits=constant(1.0), claims=constant(2.0))
+    assert jxr.ruin_probability(model, [-1.0, 0.0, 1.0]).tolist() == [1, 0, 0]

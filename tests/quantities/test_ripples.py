@@ -51,3 +51,10 @@ def test_claims_that_lose_their_phase_leave_no_ripple():
     with fallbacks.skipped():
         found = jxr.ruin_probability.graded(retained(1.5, 170.0, 197.0), 30.0, horizon=1.0)
     assert found.error < 1e-8 * found.value
+
+
+@pytest.mark.parametrize("sigma", [1e-3, 0.03, 0.05, 0.06, 0.07])
+def test_narrow_laws_lie_near_constant_claims_of_the_same_mean(sigma):
+    model = book(claims.LogNormal(-(sigma**2) / 2, sigma), 203.4, 197.0)
+    value = jxr.ruin_probability.graded(model, 30.0, horizon=1.0).value
+    assert_close(value, unit_claims(30.0, 203.4, 197.0), 0.003 + 6 * sigma**2)

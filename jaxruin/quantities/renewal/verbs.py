@@ -26,7 +26,13 @@ from ..deficit import deficit_moment, deficit_survival
 from ..overshoot import Penalty, as_penalty
 from ..penalty import gerber_shiu
 from ..ruin import log_ruin_probability, ruin_probability
-from .lundberg import Decay, coefficient_or_error, least_safe_premium, renewal_decay, why_no_root
+from .lundberg import (
+    Decay,
+    coefficient_or_error,
+    least_safe_premium,
+    renewal_decay,
+    why_no_root,
+)
 from .phases import PhaseRoute, solves_directly
 from .route import RenewalRoute
 from .stages import StageRoute, chain_of
@@ -92,8 +98,13 @@ def _solvent(u: Points) -> Points:
     return jnp.where(u < 0, 0.0, u)
 
 
+def _is_certain(model: SparreAndersen) -> Array:
+    """Constant claims that constant waits exactly pay for have no drift, and never ruin."""
+    return (model.drift <= 0) & (model.premium_rate < least_safe_premium(model))
+
+
 def _ruin(model: SparreAndersen, u: Points, method: Method) -> tuple[Scaled, float]:
-    certain = model.drift <= 0
+    certain = _is_certain(model)
     # Any rate will do where the result is discarded, and a positive one is never singular.
     stand_in = jnp.where(certain, 1 / jax.lax.stop_gradient(model.waits.mean), 0.0)
     route = _ruin_route(model, stand_in, method)
@@ -116,7 +127,7 @@ def _gerber_shiu(
     model: SparreAndersen, u: Array, penalty: Penalty | None, q: Array, method: Method
 ) -> Graded:
     def discounted(u: Points, q: Scalar) -> Graded:
-        route, certain = _ruin_route(model, q, method), (q == 0) & (model.drift <= 0)
+        route, certain = _ruin_route(model, q, method), (q == 0) & _is_certain(model)
         found = as_probability(route.ruin(_solvent(u))).where(u == jnp.inf, one(0.0))
         # Certain ruin has an exact value, and keeps its derivative in q.
         exact = one(1 + (found.value - jax.lax.stop_gradient(found.value)))
