@@ -8,7 +8,6 @@ from typing import Any, cast
 import equinox as eqx
 import jax
 import jax.numpy as jnp
-from jax.scipy.special import gammaln
 from jaxtyping import Array, ArrayLike, PRNGKeyArray
 
 from ..numerics.parameters import POSITIVE, Scalar, derived, require_count
@@ -18,6 +17,7 @@ from ..numerics.special import (
     horner,
     log1mexp,
     log1p_ratio,
+    log_gamma_kernel,
     log_gamma_ratio,
     log_gamma_survival,
     log_of_tiny,
@@ -90,15 +90,9 @@ class _GammaFamily(AbstractClaimLaw):
     def _shape(self) -> Scalar:
         return as_float(getattr(self, "shape", 1))
 
-    def _log_kernel(self, x: Array) -> Array:
-        """The log of x times the density."""
-        z = self.rate * x
-        return self._shape * log_of_tiny(z) - z - gammaln(self._shape)
-
     @log_density_formula
     def log_density(self, x: Array) -> Array:
-        z = self.rate * x
-        return jnp.log(self.rate) + (self._shape - 1) * log_of_tiny(z) - z - gammaln(self._shape)
+        return jnp.log(self.rate) + log_gamma_kernel(self._shape, self.rate * x, less=1)
 
     def _log_tail(self, x: Array, lower: Array) -> Array:
         log = log_gamma_survival(self._shape, self.rate * jnp.where(x > 0, x, 1.0), lower)
@@ -118,7 +112,7 @@ class _GammaFamily(AbstractClaimLaw):
 
     @stop_loss_formula
     def stop_loss(self, x: Array) -> Array:
-        edge = jnp.exp(self._log_kernel(x)) / self.rate
+        edge = jnp.exp(log_gamma_kernel(self._shape, self.rate * x)) / self.rate
         return self.survival(x) * (self.mean - x) + edge
 
     @transform_formula

@@ -137,6 +137,16 @@ def log_gamma_ratio(inverse: Float[Array, "..."], step: Float[Array, "..."]) -> 
     return jnp.where(large, series, gammaln(upper) - gammaln(lower) - step * jnp.log(jnp.abs(a)))
 
 
+def log_gamma_kernel(a: Array, x: Float[Array, "..."], less: int = 0) -> Float[Array, "..."]:
+    """log(x^(a - less) e^-x/Gamma(a)). Near x = a its large terms cancel, and are left out."""
+    close = (a * _STIRLING_RADIUS > 1) & (jnp.abs(x - a) < a / 2)
+    excess, inverse = jnp.where(close, x - a, 0.0), jnp.where(close, 1 / a, 1.0)
+    log = log_of_tiny(x)
+    near = a * jnp.log1p(excess * inverse) - excess - less * log
+    near -= jnp.log(2 * math.pi * inverse) / 2 + _stirling_remainder(inverse)
+    return jnp.where(close, near, (a - less) * log - x - gammaln(a))
+
+
 def log_gamma_bend(a: ArrayLike, step: Float[Array, ""]) -> Float[Array, ""]:
     """log Gamma(a + 2 step) - 2 log Gamma(a + step) + log Gamma(a), however short the step."""
     middle = a + step
@@ -185,7 +195,7 @@ def log_gamma_survival(
         series = 1 + series * near / (a + k)
     upper = far >= a
     integral = _log_gamma_side(a, far, jnp.where(upper, 1.0, -1.0))
-    log_part = a * log_of_tiny(x) - x - gammaln(a) + jnp.where(small, jnp.log(series / a), integral)
+    log_part = log_gamma_kernel(as_float(a), x) + jnp.where(small, jnp.log(series / a), integral)
     is_tail = (upper & ~small) != lower
     return jnp.where(is_tail, log_part, log1mexp(jnp.where(is_tail, -1.0, log_part)))
 

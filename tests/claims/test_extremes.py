@@ -176,6 +176,14 @@ def test_sizes_below_1e_minus_100():
     assert_close(claims.Burr(1.0, 0.02, 1.0).cdf(x), x**0.02 / (1 + x**0.02), 1e-12)
 
 
+def test_a_gamma_law_of_huge_shape():
+    a = 1e12
+    law, kernel = claims.Gamma(a, 1.0), float(mp.exp(a * mp.log(a) - a - mp.loggamma(a)))
+    assert_close([law.stop_loss(a), a * law.density(a)], kernel, 1e-12)
+    # Ramanujan's expansion; the next term is 1e-21.
+    assert_close(law.cdf(a), 0.5 + 1 / (3 * math.sqrt(2 * math.pi * a)), 1e-9)
+
+
 class LogLogistic(claims.AbstractClaimLaw):
     power: jax.Array
 
