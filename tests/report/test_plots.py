@@ -86,3 +86,19 @@ def test_a_fit_gives_a_band_unless_ruin_may_be_certain(ax):
     with pytest.warns(jxr.FitWarning, match="expected claims above the premium"):
         assert bands(110.0) == 0
     assert bands(200.0) == 1
+
+
+def test_threshold_plots_are_level_for_an_exponential_tail_and_mark_the_threshold(fit):
+    family = jxr.inference.Family(jxr.claims.Spliced, body=jxr.claims.Empirical, threshold=7.0)
+    spliced = jxr.fit_claims(family, fit.observations)
+    for plot, level in ((report.plot_mean_excess, 1.0), (report.plot_stability, 0.0)):
+        ax = Figure().subplots()
+        plot(ax, spliced)
+        (thresholds, values), (marked, _) = (line.get_data() for line in ax.lines)
+        assert values[thresholds < 7] == pytest.approx(level, abs=0.03)
+        assert marked[0] == 7
+
+
+def test_plots_count_each_loss_by_its_weight(ax):
+    report.plot_tail(ax, jxr.fit_claims(jxr.claims.Exponential, [1, 2, 4], weights=[5, 2, 1]))
+    assert ax.lines[0].get_ydata().tolist() == [1 / 8, 3 / 8, 1]
