@@ -165,14 +165,17 @@ def _kept(program: Program, arrays: Sequence[Any], lean: bool) -> Any:
         mappings.make_room(_forget_older_half)
         # Whatever is wrong with an entry, compiling again replaces it.
         with contextlib.suppress(Exception):
+            code, inputs, outline = pickle.loads(content)
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(content), execution_devices=jax.devices()[:1]
+                code, inputs, jax.tree.structure(outline), execution_devices=jax.devices()[:1]
             )
     with cache.kept_here_only():
         compiled = _compiled(program, arrays, lean)
     # Not every device or result can be written down. This must come before the first run.
     with contextlib.suppress(Exception):
-        store.put(key, pickle.dumps(serialize_executable.serialize(compiled)))
+        code, inputs, outputs = serialize_executable.serialize(compiled)
+        # The structure of a class of Equinox does not survive pickling, but an instance does.
+        store.put(key, pickle.dumps((code, inputs, outputs.unflatten([0] * outputs.num_leaves))))
     return compiled
 
 
