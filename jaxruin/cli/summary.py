@@ -121,15 +121,15 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
         column += "" if history.date_column is None else f", dated by {history.date_column!r}"
         column += "" if history.weights is None else f", as {len(history):,} weighted losses"
         facts["Claims"] = f"{_claim_count(history):,.10g} in {source.name}{column}"
-        if history.deductibles is not None:
-            facts["Deductible"] = f"{span(history.deductibles, ',.10g')} (taken off each loss)"
-        if history.limits is not None:
-            facts["Limit"] = span(history.limits, ",.10g")
         if history.exposure is None:
             facts["Exposure"] = "unknown; no date or year column was recognised"
         else:
             facts["Exposure"] += f" ({history.exposure.basis})"
     if fit is None or source.ranking is None:
+        if history is not None and history.deductibles is not None:
+            facts["Deductible"] = f"{span(history.deductibles, ',.10g')} (taken off each loss)"
+        if history is not None and history.limits is not None:
+            facts["Limit"] = span(history.limits, ",.10g")
         return facts
     losses = fit.observations if history is None else history.losses
     if history is None:
@@ -139,7 +139,8 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
     least, most, mean = map(format_amount, (losses.min(), losses.max(), average))
     facts["Losses"] = f"{least} to {most}, mean {mean}"
     if fit.deductible is not None:
-        facts["Deductible"] = f"{span(fit.deductible, ',.10g')} (taken off each loss)"
+        cost = format_amount(np.average(fit.observations - fit.deductible, weights=fit.weights))
+        facts["Deductible"] = f"{span(fit.deductible, ',.10g')}, which leaves a mean cost of {cost}"
     facts["Truncation"] = "none" if fit.truncation is None else span(fit.truncation, ",.10g")
     if source.truncation_assumed:
         facts["Truncation"] += " (assumed: the smallest loss; --truncation sets it)"

@@ -54,7 +54,7 @@ def _of_observed_body(fit: Fit, law: Any) -> Callable[[Losses], Refit]:
     def refit(losses: Losses) -> Refit:
         changes, regular = {id(law.body_scale): mean_below(losses) / mean}, True
         if law.tail is not None:
-            share = losses.repeats @ (losses.values > threshold) / losses.count
+            share = losses.repeats @ (losses.values > threshold) / losses.total
             tail, regular = (
                 of_tail(likelihood(excesses(losses, threshold))) if share else ({}, False)
             )
@@ -74,7 +74,7 @@ def _refitter(fit: Fit) -> Callable[[Losses], Refit]:
         objective = matching(fit.model, fit.observations, fit.period, fit.degrees_of_freedom)
         search = _search(fit, fit.model)
         return lambda totals: search(
-            [Sum.of(objective, totals.values, totals.repeats / totals.count)]
+            [Sum.of(objective, totals.values, totals.repeats / totals.total)]
         )
     if isinstance(law := fit.law, ObservedBody):
         return _of_observed_body(fit, law)
@@ -90,8 +90,8 @@ def _replicate(
     has_rate = fit.exposure is not None and "intensity" in fit.parameters
     for _ in range(replicates):
         # Each loss is drawn with its own terms.
-        size = max(random.poisson(losses.count) if has_rate else round(losses.count), 1)
-        drawn = random.multinomial(size, losses.repeats / losses.count)
+        size = max(random.poisson(losses.total) if has_rate else round(losses.total), 1)
+        drawn = random.multinomial(size, losses.repeats / losses.total)
         changes, regular = refit(losses._replace(weights=drawn.astype(float)).where(drawn > 0))
         if has_rate:
             changes[id(fit.model.intensity)] = size / (fit.exposure or 1.0)

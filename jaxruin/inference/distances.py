@@ -59,10 +59,10 @@ def _between_bands(law: AbstractClaimLaw, losses: Losses) -> Distances:
     logs = log_survival_at(law, edges)
     fitted = -np.expm1(logs - logs[0])
     counted = np.searchsorted(losses.band_ends, edges, side="right")
-    gaps = np.append(0.0, np.cumsum(losses.repeats))[counted] / losses.count - fitted
+    gaps = np.append(0.0, np.cumsum(losses.repeats))[counted] / losses.total - fitted
     squares, spread = gaps**2 * np.diff(fitted, prepend=0.0), fitted * np.exp(logs - logs[0])
     weighted = squares[spread > 0] / spread[spread > 0]
-    count = losses.count
+    count = losses.total
     return Distances(*map(float, (abs(gaps).max(), count * squares.sum(), count * weighted.sum())))
 
 
@@ -81,7 +81,7 @@ def distances_of(law: AbstractClaimLaw, losses: Losses) -> Distances:
     logs = -np.concatenate([[0.0], hazards, [np.max(floors - caps)]])
     if level[-1] < 1:  # nothing is known beyond a last loss that was capped
         logs, level = logs[:-1], level[:-1]
-    left, right, count = -np.expm1(logs[:-1]), -np.expm1(logs[1:]), losses.count
+    left, right, count = -np.expm1(logs[:-1]), -np.expm1(logs[1:]), losses.total
     with np.errstate(divide="ignore", invalid="ignore"):
         lower = np.where(level > 0, level**2 * np.log(right / left), 0.0)
         upper = np.where(level < 1, (1 - level) ** 2 * -np.diff(logs), 0.0)

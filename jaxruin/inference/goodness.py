@@ -138,7 +138,7 @@ def _reason(fits: Sequence[Fit], by_score: Fit, criterion: str) -> str:
     else:
         said.append("No plain family passes.")
     threshold = threshold_of(best.model)
-    count = above(losses_of(best), threshold).count
+    count = above(losses_of(best), threshold).total
     return (
         f"{' '.join(said)} So the losses up to {size_text(threshold)} stand as they are, and the "
         f"{count:,.6g} above it set a generalised Pareto tail, which they do not reject."

@@ -12,6 +12,8 @@ from .observations import Vector, as_column, as_number, as_vector, refuse
 
 # One number for all the losses, or one for each.
 Term = float | Vector | None
+# The time and memory of a law that mixes terms grow as the square of their number.
+MOST_TERMS = 256
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -80,7 +82,8 @@ class Losses(NamedTuple):
         return self._each(self.weights, 1.0)
 
     @property
-    def count(self) -> float:
+    def total(self) -> float:
+        """The number of claims."""
         return float(self.repeats.sum())
 
     @property
@@ -101,10 +104,11 @@ class Losses(NamedTuple):
         """The mean cost plus so many of its standard errors."""
         mean = np.average(self.costs, weights=self.repeats)
         variance = np.average((self.costs - mean) ** 2, weights=self.repeats)
-        return float(mean + errors * math.sqrt(variance / self.as_sample().count))
+        return float(mean + errors * math.sqrt(variance / self.as_sample().total))
 
     def where(self, kept: np.ndarray) -> "Losses":
-        return Losses(*(part[kept] if np.ndim(part) else part for part in self)).simplified()
+        parts = (part[kept] if isinstance(part, np.ndarray) else part for part in self)
+        return self._make(parts).simplified()
 
     def simplified(self) -> "Losses":
         """With a number for a term that all share, and None for one that has no effect."""
@@ -124,7 +128,7 @@ class Losses(NamedTuple):
         """Each distinct truncation, limit and deductible, and the number of claims under it."""
         rows = np.stack([self.floors, self.caps, self._each(self.deductible, 0.0)])
         if not self.has_own_terms:
-            return rows[:, :1], np.array([self.count])
+            return rows[:, :1], np.array([self.total])
         order = np.lexsort(rows)
         rows = rows[:, order]
         firsts = np.flatnonzero(np.append(True, np.any(rows[:, 1:] != rows[:, :-1], axis=0)))
@@ -134,7 +138,7 @@ class Losses(NamedTuple):
         """With weights that are rates rescaled to their effective number of claims (Kish's)."""
         if self.weights is None or not np.any(self.weights % 1):
             return self
-        return self._replace(weights=self.weights * self.count / np.sum(self.weights**2))
+        return self._replace(weights=self.weights * self.total / np.sum(self.weights**2))
 
     def roughly(self) -> "Losses":
         """Single losses under one truncation that resemble these, for a search to start from."""
@@ -142,8 +146,8 @@ class Losses(NamedTuple):
         if self.band_ends is not None:
             values = np.where(self.censored, 2 * values, (values + self.band_ends) / 2)
         if self.weights is not None:
-            order, size = np.argsort(values), round(np.clip(self.count, len(values), 100_000))
-            shares = np.cumsum(self.weights[order]) / self.count
+            order, size = np.argsort(values), round(np.clip(self.total, len(values), 100_000))
+            shares = np.cumsum(self.weights[order]) / self.total
             picks = np.searchsorted(shares, (np.arange(size) + 0.5) / size)
             picks[0], picks[-1] = 0, len(values) - 1
             values = values[order[picks]]
@@ -258,7 +262,7 @@ def cautions_for(losses: Losses, lowest_possible: float) -> list[str]:
     abrupt = len(values) >= 100 and tenth - least < min(least, 1.25 * (upper - lower))
     if losses.band_ends is not None:
         least = losses.values[0]
-        abrupt = least > 0 and losses.repeats[0] > losses.count / 20
+        abrupt = least > 0 and losses.repeats[0] > losses.total / 20
     if abrupt and losses.truncation is None and not 0 < lowest_possible <= least:
         found.append(
             f"The losses start abruptly at {least:.10g}. If smaller ones were not recorded, give "
@@ -271,9 +275,14 @@ def cautions_for(losses: Losses, lowest_possible: float) -> list[str]:
             f"{repeats[-1]} losses equal the largest, {top:.10g}. If they were capped "
             "there, give limit; without it the fitted tail is too light."
         )
+    if (distinct := len(losses.terms()[1])) > MOST_TERMS:
+        found.append(
+            f"The claims have {distinct:,} different terms. The fit uses each exactly, but the law "
+            f"of a recorded claim merges similar ones into at most {MOST_TERMS} averages."
+        )
     if np.any(losses.repeats % 1):
         found.append(
             f"The weights are not whole numbers. Standard errors and intervals take them as "
-            f"{losses.count:.6g} observed claims, which means little if they are rates."
+            f"{losses.total:.6g} observed claims, which means little if they are rates."
         )
     return found

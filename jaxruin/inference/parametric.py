@@ -46,7 +46,7 @@ def _log_band(law: AbstractClaimLaw, bands: Any, _: None) -> Array:
 
 def likelihood(losses: Losses) -> list[Sum]:
     """The mean log-likelihood. Truncations and limits are few, so they have their own sum."""
-    shares, censored, cut = losses.repeats / losses.count, losses.censored, losses.floors > 0
+    shares, censored, cut = losses.repeats / losses.total, losses.censored, losses.floors > 0
     exact = ~censored & (losses.band_ends is None)
     ends = np.append(losses.values[censored], losses.floors[cut])
     sums = [
@@ -55,7 +55,7 @@ def likelihood(losses: Losses) -> list[Sum]:
     ]
     if losses.band_ends is not None:
         bands = np.stack([losses.values, losses.band_ends], axis=1)[~censored]
-        sums.append(Sum(Objective(_log_band, chunk=8), bands, shares[~censored]))
+        return [sums[1], Sum(Objective(_log_band, chunk=8), bands, shares[~censored])]
     return sums
 
 
@@ -95,7 +95,7 @@ def _with_extremes(verdict: Verdict, names: frozenset[str], losses: Losses) -> V
             f"{leaves[0].name} is estimated by an extreme loss, which takes single losses under "
             "one truncation and limit. Hold it with Family."
         )
-    count, capped = losses.count, losses.repeats[losses.censored].sum()
+    count, capped = losses.total, losses.repeats[losses.censored].sum()
     size = len(verdict.parameters)
     covariance = np.pad(verdict.covariance, (0, len(leaves)))
     for index, leaf in enumerate(leaves, size):
@@ -126,7 +126,7 @@ def _fit_from(starts: Starts, name: str, losses: Losses) -> Fit:
         return leaf.name not in starts.held and not is_structural(leaf)
 
     origins = [Coordinates.around(law, is_free) for law in starts.laws]
-    degrees, count = origins[0].size + len(starts.extremes), losses.count
+    degrees, count = origins[0].size + len(starts.extremes), losses.total
     known, unit = int(np.ceil(losses.repeats[~losses.censored]).sum()), "of known size"
     if losses.band_ends is not None:
         known, unit = len(losses.values), "bands with losses"

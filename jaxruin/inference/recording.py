@@ -7,7 +7,7 @@ import numpy as np
 
 from ..claims import AbstractClaimLaw, Empirical, Limited, Truncated
 from .laws import ObservedBody, UnderTerms
-from .losses import Losses
+from .losses import MOST_TERMS, Losses
 from .observations import Vector
 
 Law = TypeVar("Law", bound=AbstractClaimLaw)
@@ -47,8 +47,25 @@ def above(losses: Losses, threshold: float) -> Losses:
     return losses._replace(truncation=losses.floors * (losses.floors > threshold)).simplified()
 
 
+def _merged(terms: np.ndarray, repeats: Vector) -> tuple[np.ndarray, Vector]:
+    """Geometric means of terms within a ratio of each other, so a rare high limit stays apart."""
+    with np.errstate(divide="ignore"):
+        logs, width = np.log(terms), 0.01
+    while True:
+        cells = np.floor(logs.clip(-800, 800) / width).astype(np.int64) + 100_000
+        keys, group = np.unique(
+            np.ravel_multi_index(tuple(cells), (200_000,) * 3), return_inverse=True
+        )
+        if len(keys) <= MOST_TERMS:
+            totals = np.bincount(group, repeats)
+            return np.exp([np.bincount(group, row * repeats) / totals for row in logs]), totals
+        width *= 1.25
+
+
 def _under_terms(law: AbstractClaimLaw, losses: Losses) -> UnderTerms:
     terms, repeats = losses.terms()
+    if len(repeats) > MOST_TERMS:
+        terms, repeats = _merged(terms, repeats)
     # A few sizes, so that data sets share programs.
     size = 1 if len(repeats) == 1 else 16
     while size < len(repeats):

@@ -9,6 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..claims import AbstractClaimLaw
+from ..numerics.precision import epsilon
 from .distances import fitted_part, log_survival_at
 from .losses import Losses
 from .observations import Vector
@@ -17,11 +18,15 @@ from .results import Fit
 # The normal score of a chance of 1 in 1,000. With up to ten tests on each side, which overlap, a
 # true law is rejected less than once in a hundred times.
 _CRITICAL = 3.09
-_GRID, _TERMS_AT_ONCE = 384, 4096
+_GRID, _TERMS_AT_ONCE = 192, 4096
 
 
 def size_text(size: float) -> str:
     return f"{size:,.0f}" if 1e3 <= size < 1e15 else f"{size:.4g}"
+
+
+def _just_below(sizes: Vector) -> Vector:
+    return sizes * (1 - 8 * epsilon())
 
 
 def expected_above(law: AbstractClaimLaw, losses: Losses, sizes: Vector) -> Vector:
@@ -50,13 +55,13 @@ def _of_quantiles(law: AbstractClaimLaw, losses: Losses, offset: float) -> Itera
     """Counts of losses from the top tenth, the top thirtieth and so on, up to the largest loss."""
     order = np.argsort(-losses.values)
     values, reached = losses.values[order], np.append(0.0, np.cumsum(losses.repeats[order]))
-    top = losses.count / (1.5 if offset else 10)
+    top = losses.total / (1.5 if offset else 10)
     ranks = np.append(top / 3.0 ** np.arange(math.log(max(top, 1), 3)), 0.0)
     sizes = np.unique(values[np.searchsorted(reached[1:], ranks)])
     beyond, seen = (reached[np.searchsorted(-values, -sizes, side)] for side in ("left", "right"))
     # Tied losses may have been rounded, from as far as the next smaller one or half their size.
     lower = np.maximum(np.append(values, 0.0)[np.searchsorted(-values, -sizes, "right")], sizes / 2)
-    points = np.append(sizes, lower) * (1 - 1e-6)
+    points = _just_below(np.append(sizes, lower))
     expected, before_rounding = expected_above(law, losses, points).reshape(2, -1)
     least, most = (beyond + 1, seen) if losses.band_ends is None else (seen, seen + 1)
     seen, most = np.maximum(seen, 1), np.maximum(most, 1)
@@ -96,13 +101,15 @@ def _of_mean(law: AbstractClaimLaw, losses: Losses, offset: float) -> Iterator[s
     floor, top = losses.floors.min(), losses.values.max()
     gaps = losses.values[losses.values > floor] - floor
     caps = np.unique(losses.caps[losses.caps <= top])[-_GRID:]
-    grid = floor + np.geomspace(gaps.min() / 100, top - floor, _GRID)[:-1]
-    edges = np.unique(np.concatenate([[floor, top], grid, caps, caps * (1 - 1e-6)]))
-    chances = -np.diff(np.append(expected_above(law, losses, edges) / losses.count, 0.0))
+    # Steps of one ratio resolve a wide law, and steps of one length a narrow law far from zero.
+    wide = floor + np.geomspace(gaps.min() / 100, top - floor, 2 * _GRID)[:-1]
+    narrow = np.linspace(max(2 * losses.values.min() - top, floor), top, _GRID)
+    edges = np.unique(np.concatenate([[floor], wide, narrow, caps, _just_below(caps)]))
+    chances = -np.diff(np.append(expected_above(law, losses, edges) / losses.total, 0.0))
     sizes = np.append((edges[1:] + edges[:-1]) / 2, top)[chances > 0]
     chances = chances[chances > 0] / chances[chances > 0].sum()
     mean = float(np.average(losses.values, weights=losses.repeats))
-    if losses.count * _deviance(sizes, chances, mean) > _CRITICAL**2:
+    if losses.total * _deviance(sizes, chances, mean) > _CRITICAL**2:
         which = f"loss above {size_text(offset)}" if offset else "loss"
         yield (
             f"Its mean {which}, capped at the largest seen, is "

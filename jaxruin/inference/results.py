@@ -138,7 +138,7 @@ class Fit(eqx.Module):
     @property
     def bic(self) -> float:
         r"""$k \log n - 2\ell$, for $n$ observations."""
-        return self._penalised(math.log(losses_of(self).count))
+        return self._penalised(math.log(losses_of(self).total))
 
     def _penalised(self, cost: float) -> float:
         if self.log_likelihood is None:
@@ -146,7 +146,7 @@ class Fit(eqx.Module):
         return cost * self.degrees_of_freedom - 2 * self.log_likelihood
 
     def _table(self) -> Table:
-        title = f"{self.family} fitted to {losses_of(self).count:.10g} "
+        title = f"{self.family} fitted to {losses_of(self).total:.10g} "
         title += "losses" if self.period is None else "totals"
         title += "" if self.band_ends is None else f" in {len(self.band_ends)} bands"
         terms = {"recorded from": self.truncation, "capped at": self.limit, "less": self.deductible}

@@ -32,7 +32,7 @@ def fit_of_model(fit: Fit, model: Any, exposure: float | None) -> Fit:
     covariance = np.asarray(fit.covariance)[first:, first:]
     if exposure is not None:
         names, covariance = ("intensity", *names), np.pad(covariance, (1, 0))
-        covariance[0, 0] = losses_of(fit).count / exposure**2
+        covariance[0, 0] = losses_of(fit).total / exposure**2
     covariance = covariance if fit.converged else covariance * np.nan
     changes = {"parameters": names, "covariance": covariance, "exposure": exposure or math.nan}
     return dataclasses.replace(fit, model=model, **changes)
@@ -83,7 +83,7 @@ def fit_model(
     owner = "fit_model"
     require_price(owner, premium, loading)
     checked = as_losses(owner, losses, truncation, limit, weights)
-    count, exposure = checked.count, exposure_of(owner, losses, exposure)
+    count, exposure = checked.total, exposure_of(owner, losses, exposure)
     counts = counts_of(losses, dates, weights)
     sizes = fit_losses(owner, family, checked)
     intensity, recorded = count / exposure, sizes.recorded

@@ -23,7 +23,7 @@ _SKETCH_TOP, _SKETCH_GROUPS = 256, 768
 class Objective(NamedTuple):
     """`terms(tree, points, settings)` gives a term for each point, `chunk` points at a time."""
 
-    terms: Callable[[Any, Array, Any], Array]
+    terms: Callable[[Any, Any, Any], Array]
     settings: Any = None
     chunk: int = 256
 

@@ -43,11 +43,11 @@ def thresholds(losses: Losses, most: float, ratio: float) -> Vector:
     """Rising thresholds that leave `most` losses above them, then fewer by `ratio`, down to 20."""
     losses = losses.as_sample()
     levels, place = np.unique(losses.values, return_inverse=True)
-    above = losses.count - np.cumsum(np.bincount(place, losses.repeats))
+    above = losses.total - np.cumsum(np.bincount(place, losses.repeats))
     wanted = most / ratio ** np.arange(math.log(max(most, 1) / _FEWEST, ratio) + 1e-9)
     picks = np.unique(np.searchsorted(-above, -wanted))
     picks = picks[(picks < len(levels) - 5) & (above[picks] >= _FEWEST)]
-    return np.array([_round_between(levels[i], levels[i + 1]) for i in picks])
+    return np.array([_round_between(*levels[i : i + 2].tolist()) for i in picks])
 
 
 def _body_variance(body: Losses) -> float:
@@ -55,7 +55,7 @@ def _body_variance(body: Losses) -> float:
     mean = np.average(body.costs, weights=body.repeats)
     if not mean > 0:
         raise ValueError("no loss below the threshold costs anything. Raise the threshold.")
-    return float(np.average((body.costs / mean - 1) ** 2, weights=body.repeats)) / body.count
+    return float(np.average((body.costs / mean - 1) ** 2, weights=body.repeats)) / body.total
 
 
 def fit_observed(losses: Losses) -> Fit:
@@ -86,9 +86,9 @@ def _at_threshold(tail_family: Any, losses: Losses, threshold: float) -> Fit:
             f"it, and has {below.sum()} and {np.sum(~below)}. Move it."
         )
     body, tail = losses.where(below), fit_parametric(tail_family, excesses(losses, threshold))
-    share = 1 - body.count / losses.count
+    share = 1 - body.total / losses.total
     covariance = np.pad(tail.covariance, (2, 0))
-    covariance[[0, 1], [0, 1]] = _body_variance(body), share * (1 - share) / losses.count
+    covariance[[0, 1], [0, 1]] = _body_variance(body), share * (1 - share) / losses.total
     law = unchecked(
         ObservedBody,
         body=observed_law(body.values, body.repeats),
@@ -127,7 +127,7 @@ def _overstates_mean(fit: Fit) -> bool:
 
 def _candidates(tail_family: Any, losses: Losses) -> Iterator[tuple[tuple[bool, ...], Fit]]:
     """A fit at each threshold, after its faults, the gravest first."""
-    count = losses.as_sample().count
+    count = losses.as_sample().total
     for threshold in thresholds(losses, max(count / 10, min(count / 2, 100)), 2**0.5):
         try:
             fit = _at_threshold(tail_family, losses, threshold)

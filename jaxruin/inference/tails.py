@@ -165,7 +165,7 @@ def empirical_adjustment_coefficient(
     model = CramerLundberg(
         premium=premium,
         loading=loading,
-        intensity=checked.count / exposure,
+        intensity=checked.total / exposure,
         claims=Empirical(values, checked.weights),
     )
     rate = float(adjustment_coefficient(model))

@@ -49,12 +49,12 @@ def shape_curve(owner: str, losses: Losses) -> TailCurve:
     if losses.band_ends is not None:
         raise ValueError(f"{owner}: thresholds need single losses, and these are grouped.")
     rows = []
-    for threshold in thresholds(losses, losses.as_sample().count / 2, 2 ** (1 / 3)):
+    for threshold in thresholds(losses, losses.as_sample().total / 2, 2 ** (1 / 3)):
         above = excesses(losses, threshold)
         with contextlib.suppress(ValueError):  # too few of them are below their limits
             fit = fit_parametric(GeneralizedPareto, above)
             shape = fit.estimates["shape"] if fit.converged else np.nan
-            rows.append((threshold, round(above.count), shape, fit.standard_errors["shape"]))
+            rows.append((threshold, round(above.total), shape, fit.standard_errors["shape"]))
     if not rows:
         raise ValueError(
             f"{owner}: too few losses: 20 must lie above a threshold, and as many below. Give more."

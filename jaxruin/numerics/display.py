@@ -51,21 +51,21 @@ def element_names(shape: tuple[int, ...]) -> list[str]:
     return [str(list(index) or "") for index in np.ndindex(shape)]
 
 
-def as_text(result: Any) -> str:
-    table: Table = result._table()
+def as_text(self: Any) -> str:
+    table: Table = self._table()
     rows, notes = table.cells()
     first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))
     lines = ("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], others)]) for row in rows)
     return "\n".join(filter(None, [table.title, *map(str.rstrip, lines), *notes]))
 
 
-def as_html(result: Any) -> str:
+def as_html(self: Any) -> str:
     def tagged(tag: str, texts: Sequence[str]) -> str:
         return "".join(
             f"<{tag}>{html.escape(text)}</{tag}>" for text in texts if text or tag != "p"
         )
 
-    table: Table = result._table()
+    table: Table = self._table()
     (headings, *rows), notes = table.cells()
     body = "".join(f"<tr>{tagged('td', row)}</tr>" for row in rows)
     grid = f"<table><thead><tr>{tagged('th', headings)}</tr></thead><tbody>{body}</tbody></table>"
@@ -74,13 +74,13 @@ def as_html(result: Any) -> str:
     return f"{opening}{tagged('p', [table.title])}{grid}{tagged('p', notes)}</div>"
 
 
-def as_frame(result: Any) -> Any:
+def as_frame(self: Any) -> Any:
     """The table as a pandas data frame, with every row and every digit."""
     try:
         pandas = importlib.import_module("pandas")
     except ImportError:
         raise ImportError("to_frame needs pandas. Install it with: pip install pandas") from None
-    table: Table = result._table()
+    table: Table = self._table()
     return pandas.DataFrame({name: np.asarray(column) for name, column in table.columns.items()})
 
 

@@ -78,8 +78,8 @@ def draw_tails(ax: "Axes", tails: Tails) -> None:
 def draw_by_threshold(ax: "Axes", curve: TailCurve, chosen: float, label: str) -> None:
     """With a 95% band, and a line at the `chosen` threshold if that is finite."""
     ax.semilogx(curve.threshold, curve.value, color="C0", label="estimate")
-    ends = (curve.value + sign * 1.96 * curve.error for sign in (-1, 1))
-    ax.fill_between(curve.threshold, *ends, color="C0", alpha=0.16, lw=0, label="95% band")
+    low, high = curve.value - 1.96 * curve.error, curve.value + 1.96 * curve.error
+    ax.fill_between(curve.threshold, low, high, color="C0", alpha=0.16, lw=0, label="95% band")
     if math.isfinite(chosen):
         ax.axvline(chosen, label=f"threshold, {amount(chosen)}", **_GUIDE)
     _amounts(ax.xaxis, "Threshold")

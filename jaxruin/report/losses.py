@@ -44,7 +44,7 @@ def _from_the_top(losses: Losses) -> tuple[Values, Values, Values]:
     """Costs, all the largest and fewer and fewer others; the share from each up; and its own."""
     order = np.argsort(-losses.costs)
     picks = _picks(len(order))
-    shares = losses.repeats[order] / losses.count
+    shares = losses.repeats[order] / losses.total
     return losses.costs[order][picks], np.minimum(np.cumsum(shares)[picks], 1.0), shares[picks]
 
 

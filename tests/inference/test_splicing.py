@@ -171,3 +171,9 @@ def test_ruin_moves_with_each_spliced_parameter_as_differences_say():
         moved = [replaced(fit.model, {leaf.position: leaf.value * (1 + h)}) for h in (1e-5, -1e-5)]
         slope = (ruin(moved[0]) - ruin(moved[1])) / (2e-5 * leaf.value)
         assert_close(table[leaf.name].derivative, slope, 1e-5)
+
+
+@pytest.mark.parametrize("sigma", [1e-6, 0.02, 2.5])
+def test_a_true_law_of_any_width_passes_on_many_losses(sigma):
+    losses = np.random.default_rng(0).lognormal(10, sigma, 100_000)
+    assert inference.rank_families(losses, [claims.LogNormal]).fits[0].rejections == ()

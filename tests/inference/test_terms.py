@@ -182,3 +182,20 @@ def test_bad_bands_are_named(edges, counts, options, message):
 def test_hill_refuses_the_terms_that_would_bias_it():
     with pytest.raises(ValueError, match="use tail_shape"):
         inference.hill(history_of(LOSSES, deductibles=FLOORS))
+
+
+def test_very_many_terms_are_merged_with_a_warning_and_keep_the_mean():
+    random = np.random.default_rng(3)
+    floors = random.lognormal(0, 1, 5000)
+    caps = floors + random.lognormal(2, 1, 5000)
+    history = history_of(
+        floors + (3 + floors) * random.pareto(2, 5000), deductibles=floors, limits=caps
+    )
+    with pytest.warns(jxr.FitWarning, match="5,000 different terms"):
+        fit = jxr.fit_claims(claims.Lomax, history)
+    shape, scale = fit.estimates.values()
+    means = (
+        (scale + floors) / (shape - 1) * (1 - ((scale + caps) / (scale + floors)) ** (1 - shape))
+    )
+    # Far within the estimate's own error of about 2%.
+    assert_close(fit.recorded.mean, means.mean(), 3e-3)
