@@ -198,10 +198,11 @@ def zero_utility_premium(
             lambda x: curve.tail.log_survival(x) + jnp.log(slope(level - x)), edges[-1]
         )
         power = jnp.where(curve.tail.log_survival(edges[-1]) > last, power, jnp.nan)
-        half = jnp.max(nodes) / 8
-        near, far = slope(level - jnp.max(nodes) + half * as_float([1.0, 0.0]))
-        rate = jnp.log(far / near) / half * (1 + by_precision(1e-9, 1e-3))
-        light = (rate > 0) & (cumulant.per_rate(rate) < jnp.inf)
+        span = jnp.max(nodes) / 8
+        rates = jnp.diff(jnp.log(slope(level - span * as_float([6.0, 7.0, 8.0])))) / span
+        rate = rates[1] * (1 + by_precision(1e-9, 1e-3))
+        # A rate that still rises, as it does towards a logarithm's pole, bounds nothing.
+        light = (rate > 0) & (rate < 1.01 * rates[0]) & (cumulant.per_rate(rate) < jnp.inf)
         return jnp.isfinite(power) | light, power == jnp.inf
 
     def graded(_: Array, wealth: Scalar) -> Graded:

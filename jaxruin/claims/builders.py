@@ -17,6 +17,7 @@ from .base import (
     MatrixForm,
     log_density_formula,
     log_survival_formula,
+    moment_formula,
     require_law,
     stop_loss_formula,
     transform_formula,
@@ -169,6 +170,14 @@ class Shifted(_Builder):
     @derived
     def mean(self) -> Scalar:
         return self.law.mean + self.shift
+
+    @moment_formula
+    def moment(self, order: Scalar) -> Scalar:
+        # The landmarks follow the shift, or a steep density there would spoil second derivatives.
+        tail, fixed = self._tail(), jax.lax.stop_gradient(self.shift)
+        landmarks = jnp.arange(len(tail.points)) < len(tail.points) - len(self.breakpoints)
+        moved = jnp.where(landmarks & (tail.points > fixed), self.shift - fixed, 0.0)
+        return tail._replace(points=tail.points + moved).moment(order)
 
     @derived
     def variance(self) -> Scalar:

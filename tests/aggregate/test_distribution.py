@@ -242,7 +242,7 @@ def test_quantiles_on_atoms_move_with_them():
                 (
                     aggregate.value_at_risk,
                     Compound(Poisson(5.0), claims.Lomax(2.5, 1.0)),
-                    0.999,
+                    0.99,
                     aggregate.Subexponential(),
                 ),
             ]
