@@ -6,8 +6,9 @@ import pytest
 from scipy.stats import norm
 
 import jaxruin as jxr
+from jaxruin.inference.risk_model import fit_of_model
 from jaxruin.report.curves import ruin_curves
-from jaxruin.report.parameters import expected_claims_range, fit_of_model, obstacle_to_band
+from jaxruin.report.parameters import expected_claims_range, obstacle_to_band
 from jaxruin.report.tracing import Tracer
 
 DANISH = Path(__file__).parents[2] / "experiments" / "data" / "danish_fire.csv"
