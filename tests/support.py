@@ -1,8 +1,10 @@
 """Small helpers shared by the tests."""
 
+import re
 import warnings
 from contextlib import contextmanager
 from pathlib import Path
+from unittest import mock
 
 import jax
 import numpy as np
@@ -72,3 +74,17 @@ def doubts_allowed():
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", jxr.AccuracyWarning)
         yield
+
+
+@contextmanager
+def compilations():
+    """The name and the lowered text of each program for concrete numbers compiled within."""
+    compiled, compile_lowered = [], jax.stages.Lowered.compile
+
+    def counting(lowered, *args, **kwargs):
+        text = lowered.as_text()
+        compiled.append((re.search(r"module @jit_(\S+)", text)[1], text))
+        return compile_lowered(lowered, *args, **kwargs)
+
+    with mock.patch.object(jax.stages.Lowered, "compile", counting):
+        yield compiled

@@ -16,7 +16,7 @@ from jaxtyping import Array, ArrayLike, Float
 from ..numerics.entry import entry
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived, is_traced
 from ..numerics.precision import as_float, epsilon, float_type, near_zero
-from ..numerics.special import exp_remainder, safe_log
+from ..numerics.special import count_below, exp_remainder, safe_log
 from .base import (
     AbstractClaimLaw,
     log_density_formula,
@@ -65,7 +65,7 @@ class _Discrete(AbstractClaimLaw):
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:
         sizes, logs = self._steps()
-        return logs[jnp.searchsorted(sizes, x, side="right")]
+        return logs[count_below(sizes, x, side="right")]
 
     @log_density_formula
     def log_density(self, x: Array) -> Array:
@@ -90,7 +90,7 @@ class _Discrete(AbstractClaimLaw):
         sizes, chances = self._atoms()
         above = _sums_from(chances)
         at_sizes = _sums_from(jnp.diff(sizes) * above[1:-1])
-        following = jnp.searchsorted(sizes, x, side="right")
+        following = count_below(sizes, x, side="right")
         last = jnp.minimum(following, len(sizes) - 1)
         return at_sizes[last] + (sizes[last] - x) * above[following]
 
@@ -115,7 +115,7 @@ class _Discrete(AbstractClaimLaw):
         # Tied sizes move as their weighted mean, so each gets its own share of a derivative.
         sizes, chances = self._atoms()
         fixed, chances = jax.lax.stop_gradient((sizes, chances))
-        group = jnp.searchsorted(fixed, fixed)
+        group = count_below(fixed, fixed)
         total = jnp.zeros_like(fixed).at[group].add(chances)
         moved = jnp.zeros_like(fixed).at[group].add(chances * (sizes - fixed))
         return fixed + (moved / jnp.where(total > 0, total, 1.0))[group]
@@ -123,7 +123,7 @@ class _Discrete(AbstractClaimLaw):
     def _quantile_at_hazard(self, hazard: Array) -> Array:
         sizes, logs = self._steps()
         level = hazard * (1 - 32 * epsilon())  # a level on a step belongs to that step
-        index = jnp.searchsorted(-logs[1:], jnp.maximum(level, near_zero() ** 2))
+        index = count_below(-logs[1:], jnp.maximum(level, near_zero() ** 2))
         return sizes[jnp.minimum(index, len(sizes) - 1)]
 
 

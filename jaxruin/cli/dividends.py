@@ -2,9 +2,8 @@
 
 import math
 
-import jax.numpy as jnp
-
 from .. import Barrier, dividend_value, optimal_barrier
+from ..numerics.threads import side_by_side
 from .book import Book, require_rate
 from .options import require_between, require_capitals
 from .output import format_amount, print_facts, print_json, print_table
@@ -17,10 +16,13 @@ def dividends(book: Book, discount: float, capitals: list[float] | None, as_json
     require_between("--discount", discount, 0, math.inf)
     require_rate(book, "--discount")
     model = book.model()
-    with progress("Finding the best barrier") as announce:
-        level = float(optimal_barrier(model, q=discount))
-        announce("Valuing its dividends")
-        points = jnp.asarray([level, *capitals])
+    with progress("Finding the best barrier"):
+        # Any level compiles the program for the best one.
+        level, _ = side_by_side(
+            lambda: float(optimal_barrier(model, q=discount)),
+            lambda: dividend_value(model, -1.0, Barrier(0.0), q=discount),
+        )
+        points = [level, *capitals]
         at_barrier, *values = dividend_value(model, points, Barrier(level), q=discount).tolist()
 
     if as_json:

@@ -4,9 +4,10 @@ import math
 from dataclasses import asdict, dataclass, replace
 
 import jax
-import jax.numpy as jnp
+import numpy as np
 
 from .. import checked, required_capital, ruin_probability
+from ..numerics.threads import side_by_side
 from .book import Book, require_horizon, why_ruin_is_certain
 from .options import require_between, require_capitals
 from .output import format_amount, print_facts, print_json, print_table, within
@@ -33,10 +34,19 @@ def ruin(
 
     certain_ruin = why_ruin_is_certain(book) if horizon is None else None
     if certain_ruin is None:
-        with progress("Computing ruin probabilities") as announce:
-            rows = _ruin_rows(book, capitals, horizon)
-            announce("Finding the required capital")
-            capital_needed = float(required_capital(book.model(), target, horizon=horizon))
+        model = book.model()
+        with progress("Computing ruin probabilities"):
+            estimate, derivatives, capital_needed = side_by_side(
+                lambda: (
+                    checked(ruin_probability, model, capitals, horizon=horizon)
+                    if capitals
+                    else ([], [])
+                ),
+                lambda: _loading_derivatives(book, capitals, horizon),
+                lambda: float(required_capital(model, target, horizon=horizon)),
+            )
+        columns = (*np.asarray(estimate).tolist(), derivatives)
+        rows = [RuinRow(*fields) for fields in zip(capitals, *columns, strict=True)]
     else:
         rows = [RuinRow(capital, 1.0, 0.0, None) for capital in capitals]
         capital_needed = math.inf
@@ -56,22 +66,18 @@ def ruin(
         _print_results(rows, target, capital_needed, certain_ruin, horizon)
 
 
-def _ruin_rows(book: Book, capitals: list[float], horizon: float | None) -> list[RuinRow]:
-    if not capitals:
-        return []
-    points = jnp.asarray(capitals)
-    estimate = checked(ruin_probability, book.model(), points, horizon=horizon)
-
+def _loading_derivatives(
+    book: Book, capitals: list[float], horizon: float | None
+) -> list[float | None]:
     def ruin_at(loading: float) -> jax.Array:
         model = replace(book, loading=loading, premium=None).model()
-        return ruin_probability(model, points, horizon=horizon)
+        return ruin_probability(model, capitals, horizon=horizon)
 
     # Claims of infinite mean have no loading, and nor has a model without a claim law.
-    loading, derivatives = summarise_model(book).loading, [None] * len(capitals)
-    if loading is not None and loading > -1:
-        derivatives = jax.jacfwd(ruin_at)(loading).tolist()
-    columns = (estimate.value.tolist(), estimate.error.tolist(), derivatives)
-    return [RuinRow(*fields) for fields in zip(capitals, *columns, strict=True)]
+    loading = summarise_model(book).loading
+    if loading is None or loading <= -1 or not capitals:
+        return [None] * len(capitals)
+    return jax.jvp(ruin_at, (loading,), (1.0,))[1].tolist()
 
 
 def _print_results(

@@ -101,7 +101,7 @@ class _Priced(_Composite):
         if self.loading is not None:
             cost = self._expected_claims()
             requirement = "positive and finite to take a loading (give a premium instead)"
-            yield Condition("expected claims", cost, (cost > 0) & (cost < jnp.inf), requirement)
+            yield POSITIVE.condition("expected claims", cost)._replace(requirement=requirement)
 
     def _expected_claims(self) -> Scalar:
         claims = self._processes()[0]

@@ -150,7 +150,7 @@ def _differentiable(jacobian: _Jacobian, arrays: Sequence[Any], points: Points |
     @function.defjvp
     def rule(values: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Any, Any]:
         result, slopes = call(derived, _replaced(arrays, moving, values), points)
-        finite = all(_is_tracer(slope) or np.isfinite(slope).all() for slope in slopes)
+        finite = all(_is_tracer(slope) or np.isfinite(np.asarray(slope)).all() for slope in slopes)
         position = None if along is None else moving.index(along)
         changes = iter(_contracted(slopes, tangents, position, finite))
 

@@ -81,7 +81,7 @@ Preparation = Callable[[dict[str, Any]], dict[str, Any]]
 
 
 def _is_doubtful(found: tuple[Any, Array]) -> bool:
-    return not isinstance(found[0], Graded) or bool(np.any(found[0].doubtful))
+    return not isinstance(found[0], Graded) or bool(np.asarray(found[0].doubtful).any())
 
 
 class _Entry:

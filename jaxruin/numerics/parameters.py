@@ -52,7 +52,7 @@ class Condition(NamedTuple):
 
     def enforce(self, owner: str) -> None:
         """Raise if the condition is known to fail; a traced one is left to become NaN."""
-        if is_traced(self.holds) or np.all(self.holds):
+        if is_traced(self.holds) or np.asarray(self.holds).all():
             return
         name, value = self.name, np.asarray(self.value)
         if value.ndim and value.shape == np.shape(self.holds):

@@ -35,6 +35,13 @@ with jax.core.eval_context():
     _UNTRANSFORMED = jax.extend.core.get_opaque_trace_state()
 
 
+class _Slot(NamedTuple):
+    """A second thread that needs the same program waits for the first."""
+
+    lock: Any
+    made: list[Any]
+
+
 class Program(NamedTuple):
     """`function(static, arrays)`, which returns a pytree of arrays. Equal programs share code."""
 
@@ -84,15 +91,14 @@ def describe(node: Any, static: bool = False) -> str | None:
 
 def _remembered(key: Hashable, make: Callable[[], Any]) -> Any:
     with _lock:
-        if key in _held:
-            _held.move_to_end(key)
-            return _held[key]
-    made = make()
-    with _lock:
-        _held[key] = made
-        while len(_held) > _MOST_PROGRAMS:
+        slot = _held.get(key) or _held.setdefault(key, _Slot(threading.RLock(), []))
+        _held.move_to_end(key)
+        if len(_held) > _MOST_PROGRAMS:
             _held.popitem(last=False)
-    return made
+    with slot.lock:
+        if not slot.made:
+            slot.made.append(make())
+    return slot.made[0]
 
 
 def description_of(program: Program) -> str | None:

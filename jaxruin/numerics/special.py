@@ -67,6 +67,7 @@ def capped_exp(x: Float[Array, "..."]) -> Float[Array, "..."]:
     return jnp.exp(jnp.minimum(x, math.log(largest()) / 2))
 
 
+@jax.jit
 def finite_product(factor: Float[Array, "..."], x: Float[Array, "..."]) -> Float[Array, "..."]:
     """factor * x for factor > 0, with a zero derivative where x is infinite."""
     return jnp.where(jnp.isinf(x), x, factor * jnp.where(jnp.isinf(x), 0.0, x))
@@ -266,3 +267,9 @@ def _score_slope(primals: tuple[Array], tangents: tuple[Array]) -> tuple[Array, 
     ends = jnp.isinf(score)
     log_ratio = jnp.where(ends, -jnp.inf, jnp.where(ends, 0.0, score) ** 2 / 2 - primals[0])
     return score, tangents[0] * math.sqrt(2 * math.pi) * jnp.exp(log_ratio)
+
+
+def count_below(ordered: Float[Array, " n"], x: Float[Array, "..."], side: str = "left") -> Array:
+    """`jnp.searchsorted`. A few points are compared with all, which compiles no loop."""
+    few = jnp.size(x) * len(ordered) <= 2**19
+    return jnp.searchsorted(ordered, x, side=side, method="compare_all" if few else "scan")

@@ -17,7 +17,7 @@ from .batching import in_batches
 from .precision import LOG_ZERO, as_float, by_precision, epsilon
 from .quadrature import mesh, panels
 from .scaled import Scaled
-from .special import capped_exp
+from .special import capped_exp, count_below
 
 Edges = Float[Array, " edges"]
 Function = Callable[[Float[Array, " points"]], Scaled]
@@ -135,7 +135,7 @@ class Table(NamedTuple):
         return Scaled(series.evaluate(fitted, t), level + slope * t, error + jnp.zeros_like(t))
 
     def __call__(self, x: Float[Array, "..."]) -> Scaled:
-        index = jnp.searchsorted(self.edges, x, side="right") - 1
+        index = count_below(self.edges, x, side="right") - 1
         last = jnp.maximum(jnp.sum(self.edges < self.edges[-1]) - 1, 0)
         found = self.in_panel(jnp.clip(index, 0, last), x)
         return found.where(x > self.edges[-1], Scaled.exact(as_float(0.0), LOG_ZERO))
@@ -158,7 +158,7 @@ class Table(NamedTuple):
         coarse = Table.of(self, edges)
         centres = jax.lax.stop_gradient(self.edges[:-1] + self.halves)
         last = len(coarse.halves) - 1
-        index = jnp.minimum(jnp.searchsorted(edges, centres, side="right") - 1, last)
+        index = jnp.minimum(count_below(edges, centres, side="right") - 1, last)
         half = jnp.where(coarse.halves > 0, coarse.halves, 1.0)[index, None]
         t = (self.nodes - edges[index, None]) / half - 1
         level = coarse.pieces.level + jnp.abs(coarse.pieces.slope)

@@ -10,17 +10,19 @@ import jax
 import jax.core
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 from ..claims.gamma import Exponential
 from ..models.levy_risk import CramerLundberg
 from ..models.strategies import Barrier
+from ..numerics import series
 from ..numerics.calls import concrete
 from ..numerics.entry import Graded, entry
 from ..numerics.parameters import NUMBER, Scalar, is_traced
 from ..numerics.precision import by_precision, epsilon
 from ..numerics.programs import describe
-from ..numerics.table import Table
+from ..numerics.special import count_below
+from ..numerics.table import Edges
 from ..scale.methods import route_for_tables
 from ..scale.potential import Potential, one
 from .barrier import capped
@@ -28,10 +30,11 @@ from .shared import with_tabulated_claims
 
 
 class _Tables(NamedTuple):
-    """exp(-Phi x) times W and times the ladder density. Past their end both are constant."""
+    """W and its slope, over exp(Phi x), in one array so that a caller compiles one look-up."""
 
-    w: Table
-    ladder: Table
+    edges: Edges
+    rows: Float[Array, "panels 2 columns"]
+    """The `Pieces` of W and of the ladder density. Past the last edge both are constant."""
     phi: Scalar
 
 
@@ -46,19 +49,27 @@ def _tables(model: CramerLundberg, q: Scalar) -> tuple[_Tables, Bool[Array, ""]]
     ladder = potential.density.tilted(-potential.phi)
     slope = ladder.values.plus(w.values.times(potential.phi))
     errors = jnp.where(w.halves[:, None] > 0, slope.relative_error + w.values.relative_error, 0.0)
-    return _Tables(w, ladder, potential.phi), jnp.all(errors < 10 * route.accuracy)
+    rows = jnp.stack([jnp.column_stack(table.pieces) for table in (w, ladder)], axis=1)
+    return _Tables(w.edges, rows, potential.phi), jnp.all(errors < 10 * route.accuracy)
 
 
 @entry(u=NUMBER)
 def _value(tables: _Tables, u: Array, strategy: Barrier) -> Graded:
-    level, end = strategy.level, tables.w.edges[-1]
+    (edges, rows, phi), level = tables, strategy.level
     x = jnp.append(capped(u, level), level)
-    w = tables.w(jnp.where(x < end, x, end))
-    slope = tables.ladder(level * (1 + 256 * epsilon())).plus(w.pick(-1).times(tables.phi))
-    found = w.over(slope).times(exponent=tables.phi * (x - level)).pick(slice(-1))
-    value, error = found.value.reshape(u.shape), found.absolute_error.reshape(u.shape)
-    value = jnp.where(u < 0, 0.0, value + jnp.where(u < level, 0.0, u - level))
-    return Graded(value, error * (u >= 0), jnp.zeros(u.shape, bool))
+    # The slope is taken from the right, whichever side of a kink rounding puts the level.
+    place = jnp.where(x < 0.999 * edges[-1], x, 0.999 * edges[-1])
+    index = count_below(edges, place * (1 + 256 * epsilon()), "right") - 1
+    t = (2 * (place - edges[index]) / (edges[index + 1] - edges[index]) - 1)[:, None]
+    fitted, (logs, slope, error) = rows[index, :, :-3], jnp.unstack(rows[index, :, -3:], axis=2)
+    size = jnp.exp(logs + slope * t)
+    (w, ladder), (w_error, ladder_error) = (series.evaluate(fitted, t) * size).T, (error * size).T
+    w_slope = ladder[-1] + phi * w[-1]
+    value = (w / w_slope * jnp.exp(phi * (x - level)))[:-1].reshape(u.shape)
+    share = (w_error / w)[:-1].reshape(u.shape) + (ladder_error + phi * w_error)[-1] / w_slope
+    value = jnp.where(u < 0, 0.0, value)
+    error = jax.lax.stop_gradient(value * share)
+    return Graded(value + jnp.where(u < level, 0.0, u - level), error, jnp.zeros(u.shape, bool))
 
 
 def by_tables(model: Any, u: Array, strategy: Any, q: Array, method: Any) -> Graded | None:

@@ -108,7 +108,7 @@ def _solved(
         )[1].found
     # On concrete numbers each step runs the program that `ruin` already has.
     for _ in range(_MOST_STEPS):
-        if np.all(search.done):
+        if np.asarray(search.done).all():
             break
         search = advance(search)
     return search.found

@@ -8,11 +8,12 @@ from typing import Any, NamedTuple
 import equinox as eqx
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from ..numerics.entry import AccuracyWarning
 from ..numerics.inversion import FourierSeries, invert_laplace
-from ..numerics.parameters import Parameterised
+from ..numerics.parameters import Parameterised, is_traced
 from ..numerics.precision import by_precision, epsilon
 from ..scale.methods import Refined
 
@@ -24,6 +25,11 @@ class Estimate(NamedTuple):
     error: Float[Array, "..."]
 
 
+def _times(leaf: Any, factor: float) -> Any:
+    # NumPy spares a concrete array a program for its size.
+    return leaf * factor if is_traced(leaf) else jax.device_put(np.asarray(leaf) * factor)
+
+
 def _jostle(arguments: Any) -> Any:
     """Move each parameter by about the error of a law's quadrature, neighbours in opposite ways."""
     step = by_precision(128, 1) * epsilon()
@@ -33,7 +39,7 @@ def _jostle(arguments: Any) -> Any:
             return node
         leaves, structure = jax.tree.flatten(node)
         return structure.unflatten(
-            leaf * (1 + (-1) ** i * (i + 2) * step) if eqx.is_inexact_array(leaf) else leaf
+            _times(leaf, 1 + (-1) ** i * (i + 2) * step) if eqx.is_inexact_array(leaf) else leaf
             for i, leaf in enumerate(leaves)
         )
 
@@ -66,13 +72,18 @@ def checked(verb: Callable[..., Any], *args: Any, **kwargs: Any) -> Estimate:
         )
     method = kwargs.setdefault("method", None)
     finer = (method or FourierSeries())._refined() if verb is invert_laplace else Refined(method)
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AccuracyWarning)
-        graded = getattr(verb, "graded", None)
-        value, own = graded(*args, **kwargs)[:2] if graded else (verb(*args, **kwargs), None)
-        refined = verb(*args, **{**kwargs, "method": finer})
-        moved_args, moved_kwargs = _jostle((args, kwargs))
-        jostled = verb(*moved_args, **moved_kwargs)
+
+    def quietly(*args: Any, **kwargs: Any) -> tuple[Any, Any]:
+        if hasattr(verb, "graded"):
+            return vars(verb)["graded"](*args, **kwargs)[:2]
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", AccuracyWarning)
+            return verb(*args, **kwargs), None
+
+    value, own = quietly(*args, **kwargs)
+    refined = quietly(*args, **{**kwargs, "method": finer})[0]
+    moved_args, moved_kwargs = _jostle((args, kwargs))
+    jostled = quietly(*moved_args, **moved_kwargs)[0]
     own = jax.tree.map(jnp.zeros_like, value) if own is None else own
     return Estimate(value, jax.tree.map(_combine, value, own, refined, jostled))
 

@@ -23,7 +23,7 @@ from ..numerics.precision import LOG_ZERO, as_float, epsilon
 from ..numerics.quadrature import mesh, panels, panels_between
 from ..numerics.roots import largest_tilt
 from ..numerics.scaled import Scaled
-from ..numerics.special import capped_exp, log_sum
+from ..numerics.special import capped_exp, count_below, log_sum
 from .exponent import Exponent, Factor
 from .route import Points
 from .spectral import GrowingTransform, Kinks, Ladder, Numerator, SpectralRoute
@@ -93,7 +93,7 @@ class _AtPoints(NamedTuple):
     def of(cls, tail: Tail, x: Points, cells: int) -> "_AtPoints":
         width, points = band_tops(x, tail.scale) / cells, jnp.append(jnp.sort(tail.points), jnp.inf)
         uniform = jax.lax.stop_gradient((jnp.floor(x / width) + 1) * width)
-        edge = points[jnp.searchsorted(points, x, side="right")]
+        edge = points[count_below(points, x, side="right")]
         edge = jnp.where(edge < uniform, edge, uniform)
         rule = panels_between(x, edge)
         logs = tail.log_survival(jnp.column_stack([x, rule.nodes]))
@@ -140,7 +140,7 @@ class _Band:
 
         in_panels = jnp.sum(self.measure.weights * relative(self.measure.logs), axis=1)
         beyond = jnp.append(jnp.cumsum(in_panels[::-1])[::-1], 0.0)
-        following = jnp.searchsorted(self.edges, at.edge * (1 - 8 * epsilon()))
+        following = count_below(self.edges, at.edge * (1 - 8 * epsilon()))
         tail = self.intensity * relative(at.log_survival)
         stop_loss = beyond[following] + tail * at.length
         return Scaled.exact(tail * kinks.tail + stop_loss * kinks.stop_loss, level)

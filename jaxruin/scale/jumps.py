@@ -13,6 +13,7 @@ from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
 from ..numerics.quadrature import geometric, mesh, panels
 from ..numerics.scaled import Scaled
 from ..numerics.slopes import derivative
+from ..numerics.special import count_below
 from ..numerics.table import Edges, Table
 from .exponent import Exponent
 
@@ -156,7 +157,7 @@ class Jumps:
         """The atoms that are heaviest and furthest from their neighbours."""
         sizes, logs = self.atoms
         frozen, logs = jax.lax.stop_gradient((sizes, logs))
-        below = frozen[jnp.maximum(jnp.searchsorted(frozen, frozen) - 1, 0)]
+        below = frozen[jnp.maximum(count_below(frozen, frozen) - 1, 0)]
         score = logs + 2 * jnp.log(frozen - below)
         return sizes[jax.lax.top_k(score, min(count, len(sizes)))[1]]
 

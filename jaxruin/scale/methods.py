@@ -225,9 +225,7 @@ def _(model: AbstractLevyModel, timed: bool) -> str:
     law = None if parts is None else parts.law
     smooth = law is None or law._is_smooth
     if timed:
-        lattice = (
-            "" if law is None else ", or Seal(32768) for claims nearly all of one size"
-        )
+        lattice = "" if law is None else ", or Seal(32768) for claims nearly all of one size"
         return f"jaxruin.methods.DoubleInversion(8192, 1536){lattice}"
     if law is None or (smooth and law._has_closed_transform):
         return "jaxruin.methods.FourierSeries(4096)"

@@ -14,6 +14,7 @@ from ..numerics.precision import as_complex, as_float, by_precision
 from ..numerics.quadrature import mesh
 from ..numerics.roots import complex_root, largest_tilt
 from ..numerics.scaled import Scaled
+from ..numerics.special import count_below
 from ..numerics.table import Table
 from .jumps import Jumps
 
@@ -67,7 +68,7 @@ class CappedExponent:
         edges = jumps.mesh(cap, jnp.inf, jumps.prominent, with_atoms=False)
         self.tail = Table.of(tail, mesh(edges[0], edges[-1], edges, jumps.breakpoints))
         sizes = jnp.sort(jumps.breakpoints)
-        inside = jnp.searchsorted(sizes, edges[1:]) - jnp.searchsorted(sizes, edges[:-1], "right")
+        inside = count_below(sizes, edges[1:]) - count_below(sizes, edges[:-1], "right")
         self.transformed = self.tail.coarsened(edges, inside > 0)
 
     def share(self, s: Complex[Array, " nodes"]) -> Complex[Array, " nodes"]:
