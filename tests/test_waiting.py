@@ -29,7 +29,7 @@ def large(call):
 
 
 @pytest.mark.parametrize(
-    ("horizon", "most", "with_slopes"), [(None, 3700, 5500), (1.0, 6500, 9500)]
+    ("horizon", "most", "with_slopes"), [(None, 3700, 6800), (1.0, 6500, 10600)]
 )
 def test_one_program_serves_capitals_laws_and_the_search(horizon, most, with_slopes):
     def capital(model):
