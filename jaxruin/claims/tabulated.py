@@ -34,9 +34,8 @@ class Tabulated(AbstractClaimLaw):
     """For each piece: its left and right ends, the centre and width of its variable, and a unit."""
     fitted: Float[Array, "rows order"]
     marks: Landmarks
-    mean: Scalar
-    second_moment: Scalar
-    tail_rate: Scalar
+    moments: tuple[Scalar, Scalar]
+    rate: Scalar
     at_zero: Float[Array, " 2"]
     """The chance of a positive claim, and the density at zero."""
 
@@ -56,8 +55,12 @@ class Tabulated(AbstractClaimLaw):
 
     def moment(self, order: ArrayLike) -> Scalar:
         if isinstance(order, int) and order in (1, 2):
-            return self.mean if order == 1 else self.second_moment
+            return self.moments[order - 1]
         return super().moment(order)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return self.rate
 
     @derived
     def breakpoints(self) -> Float[Array, " _"]:
@@ -117,8 +120,8 @@ def _table_of(law: AbstractClaimLaw) -> tuple[Tabulated, Bool[Array, ""]] | None
     first = values[..., :1]
     fitted = series.interpolate(values - first).at[..., :1].add(first).reshape(-1, _ORDER)
     at_zero = jnp.stack([law._mass_above_zero, law._density_at_zero])
-    moments = (as_float(law.mean), law.moment(2), as_float(law.tail_rate))
-    return Tabulated(ends, axes, fitted, marks, *moments, at_zero), jnp.all(exact)
+    moments, rate = (as_float(law.mean), law.moment(2)), as_float(law.tail_rate)
+    return Tabulated(ends, axes, fitted, marks, moments, rate, at_zero), jnp.all(exact)
 
 
 def tabulated(law: AbstractClaimLaw) -> AbstractClaimLaw:

@@ -2,6 +2,8 @@
 
 import math
 
+import numpy as np
+
 from .. import Barrier, dividend_value, optimal_barrier
 from ..numerics.threads import side_by_side
 from .book import Book, require_rate
@@ -22,7 +24,7 @@ def dividends(book: Book, discount: float, capitals: list[float] | None, as_json
             lambda: float(optimal_barrier(model, q=discount)),
             lambda: dividend_value(model, -1.0, Barrier(0.0), q=discount),
         )
-        points = [level, *capitals]
+        points = np.array([level, *capitals])
         at_barrier, *values = dividend_value(model, points, Barrier(level), q=discount).tolist()
 
     if as_json:

@@ -71,7 +71,7 @@ def _loading_derivatives(
 ) -> list[float | None]:
     def ruin_at(loading: float) -> jax.Array:
         model = replace(book, loading=loading, premium=None).model()
-        return ruin_probability(model, capitals, horizon=horizon)
+        return ruin_probability(model, np.array(capitals), horizon=horizon)
 
     # Claims of infinite mean have no loading, and nor has a model without a claim law.
     loading = summarise_model(book).loading

@@ -20,8 +20,9 @@ class Closed(Traced):
         """`tree` with each plain function in it closed, but for those that laws hold."""
 
         def close(leaf: Any) -> Any:
-            plain = callable(leaf) and not isinstance(leaf, AbstractClaimLaw)
-            return Closed.of(leaf, as_float(0.5)) if plain else leaf
+            if not callable(leaf) or isinstance(leaf, AbstractClaimLaw):
+                return leaf
+            return Closed.of(leaf, as_float(0.5))
 
         return jax.tree.map(close, tree, is_leaf=lambda node: isinstance(node, AbstractClaimLaw))
 

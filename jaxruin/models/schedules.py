@@ -1,6 +1,7 @@
 """Functions of one number that are pytrees, so that they have gradients and can be saved."""
 
 from collections.abc import Callable, Iterator
+from typing import Any
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -66,7 +67,7 @@ class Harmonics(Parameterised):
         return self.mean + jnp.sum(waves, axis=-1)
 
 
-def guarded_schedule(schedule: Callable[[Array], ArrayLike]) -> Callable[[Array], Array]:
+def guarded_schedule(schedule: Callable[[Array], Any]) -> Callable[[Array], Array]:
     """A rate as floats. Unless it declares its breaks, it is `guarded` against hidden ones."""
 
     def rate(x: Array) -> Array:

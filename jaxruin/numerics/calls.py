@@ -27,7 +27,7 @@ MOST_DIRECTIONS = 8
 class Points(NamedTuple):
     """The array of a call in which each result depends on one element, and a cheap element."""
 
-    index: int
+    position: int
     filler: float
 
 
@@ -52,10 +52,10 @@ def padded_size(size: int) -> int:
 
 
 def _on_padded(program: Program, arrays: Sequence[Any], points: Points) -> Any:
-    given = np.asarray(arrays[points.index])
+    given = np.asarray(arrays[points.position])
     filled = np.full(padded_size(given.size), points.filler, given.dtype)
     filled[: given.size] = given.ravel()
-    found = programs.on_numbers(program, _replaced(arrays, [points.index], [filled]))
+    found = programs.on_numbers(program, _replaced(arrays, [points.position], [filled]))
 
     def trimmed(leaf: Array) -> np.ndarray:
         whole = np.asarray(leaf)
@@ -86,7 +86,7 @@ def call(program: Program, arrays: Sequence[Any], points: Points | None = None) 
         return programs.on_numbers(program, arrays)
     if not moving and points is not None:
         return _on_padded(program, arrays, points)
-    along = None if points is None or points.index not in moving else points.index
+    along = None if points is None or points.position not in moving else points.position
     directions = sum(1 if index == along else arrays[index].size for index in moving)
     if directions > MOST_DIRECTIONS or any(arrays[i].dtype != float_type() for i in moving):
         return programs.staged(program, arrays)

@@ -115,7 +115,11 @@ def _capital_by_steps(
     # A user's own code may close over a value that is being differentiated.
     if not isinstance(model, AbstractLevyModel) or not (is_untransformed() or describe(model)):
         return None
-    if np.ndim(horizon) or probability.size == 0 or not are_numbers((model, probability, horizon)):
+    if (
+        getattr(horizon, "ndim", 0)
+        or probability.size == 0
+        or not are_numbers((model, probability, horizon))
+    ):
         return None
     if horizon is not None and method is None and concrete(horizon) == np.inf:
         horizon = None

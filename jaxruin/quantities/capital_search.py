@@ -15,6 +15,7 @@ from jax.custom_derivatives import SymbolicZero
 from jaxtyping import Array, Bool, Float
 
 from ..numerics.entry import Graded, entry
+from ..numerics.parameters import is_traced
 from ..numerics.precision import as_float, by_precision, largest
 from ..scale.route import Points
 
@@ -54,7 +55,7 @@ def _around(capital: Points, done: Array) -> Float[Array, "targets 3"]:
 
 
 @entry()
-def _advance(old: Search, ruin: Graded, probability: Points, tolerance: Array) -> Search:
+def _advance(old: Search, ruin: Graded, probability: Points, tolerance: float) -> Search:
     x, value, spacing = old.capitals[:, 1], ruin.value[:, 1], _spacing()
     short = value > probability
     low, high = jnp.where(short, x, old.low), jnp.where(short, old.high, x)
@@ -100,7 +101,7 @@ def _solved(
     def advance(search: Search) -> Search:
         return _advance(search, ruin(search.capitals), probability, tolerance)
 
-    if isinstance(search.done, jax.core.Tracer):
+    if is_traced(search):
         return jax.lax.while_loop(
             lambda state: (state[0] < _MOST_STEPS) & ~jnp.all(state[1].done),
             lambda state: (state[0] + 1, advance(state[1])),
@@ -128,7 +129,7 @@ def capital_for(
     leaves, structure = jax.tree.flatten(parameters)
     numeric = [i for i, leaf in enumerate(leaves) if eqx.is_array(leaf)]
 
-    def rebuilt(arrays: list[Array]) -> Any:
+    def rebuilt(arrays: list[Any]) -> Any:
         given = dict(zip(numeric, arrays, strict=True))
         return structure.unflatten(given.get(*pair) for pair in enumerate(leaves))
 
@@ -138,7 +139,7 @@ def capital_for(
         search = start(given, probability)
         return _solved(lambda u: ruin(given, u), search, probability, by_precision(tolerance, 1e-5))
 
-    def rule(primals: Any, tangents: Any) -> tuple[Graded, Graded]:
+    def rule(primals: Any, tangents: Any) -> tuple[Graded, Any]:
         (arrays, probability), (changes, change) = primals, tangents
         found = solve(arrays, probability)
         moving = [i for i, each in enumerate(changes) if not isinstance(each, SymbolicZero)]
@@ -154,7 +155,7 @@ def capital_for(
         change = 0 * ones if isinstance(change, SymbolicZero) else change
         rise = linear([changes[i] for i in moving], 0 * ones)
         shift = _shift(found.value, change, rise, linear(still, ones))
-        return found, Graded(shift, 0 * ones, np.zeros(ones.shape, jax.dtypes.float0))
+        return found, Graded._make((shift, 0 * ones, np.zeros(ones.shape, jax.dtypes.float0)))
 
     solve.defjvp(rule, symbolic_zeros=True)
     return solve([leaves[i] for i in numeric], probability)

@@ -212,7 +212,9 @@ def optimal_retention(
         elif 0 < best < len(points) - 1:
             # An objective is flat at its best, which leaves the retention half its digits.
             tolerance = by_precision(2e-7 if horizon is None else 1e-5, 1e-3)
-            retention, loss, converged = _refined(loss_at, points[best - 1 : best + 2], tolerance)
+            retention, loss, converged = _refined(
+                loss_at, points[best - 1 : best + 2].tolist(), tolerance
+            )
             status = statuses.CONVERGED if converged else _UNSETTLED
 
     margin = by_precision(1e-7, 1e-4) * abs(loss) if np.isfinite(loss) else 0.0
