@@ -177,3 +177,16 @@ def test_ruin_moves_with_each_spliced_parameter_as_differences_say():
 def test_a_true_law_of_any_width_passes_on_many_losses(sigma):
     losses = np.random.default_rng(0).lognormal(10, sigma, 100_000)
     assert inference.rank_families(losses, [claims.LogNormal]).fits[0].rejections == ()
+
+
+def test_a_large_body_is_condensed_and_keeps_its_moments():
+    losses = lumpy(1)
+    body, below = (
+        jxr.fit_claims(spliced(threshold=2e4), losses).recorded.body,
+        losses[losses <= 2e4],
+    )
+    sizes, weights = np.asarray(body.losses), np.asarray(body.weights)
+    assert 250 < len(sizes) <= 500
+    for power in (0, 1, 2, 3):
+        assert_close(weights @ sizes**power, np.sum(below**power), 1e-12)
+    assert_close(weights @ np.exp(-sizes / 1000), np.exp(-below / 1000).sum(), 1e-7)
