@@ -193,7 +193,7 @@ class Empirical(_Discrete):
         return Empirical(self.losses, self._chances() * jax.nn.softmax(-self.losses * theta))
 
 
-class _Ordered(Empirical):
+class OrderedLosses(Empirical):
     """Concrete losses, sorted and summed once so that no program has to. They do not move."""
 
     logs: Float[Array, " n+1"] = eqx.field(kw_only=True)
@@ -235,17 +235,22 @@ def _padded_size(size: int) -> int:
 
 
 @functools.lru_cache(maxsize=4)
-def _ordered(data: _Data) -> _Ordered | None:
+def _ordered(data: _Data) -> OrderedLosses | None:
     losses = np.asarray(data.losses, float_type())
     weights = np.ones(len(losses)) if data.weights is None else np.asarray(data.weights, float)
     if not np.all(NONNEGATIVE.contains(np.append(losses, weights))) or not weights @ losses > 0:
         return None
+    return ordered_losses(losses, weights)
+
+
+def ordered_losses(losses: np.ndarray, weights: np.ndarray, least: int = 0) -> OrderedLosses:
+    """Valid losses and weights, padded to a size of at least `least`."""
     sizes, group = np.unique(losses[weights > 0], return_inverse=True)
-    spare = _padded_size(len(sizes)) - len(sizes)
+    spare = _padded_size(max(len(sizes), least)) - len(sizes)
     weights = np.pad(np.bincount(group, weights[weights > 0]), (0, spare))
     below, above = np.append(0.0, np.cumsum(weights)), np.append(np.cumsum(weights[::-1])[::-1], 0)
     # The smaller sum has the digits.
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.where(below < above, np.log1p(-below / above[0]), np.log(above / above[0]))
     with jax.core.eval_context():
-        return _Ordered(np.pad(sizes, (0, spare), "edge"), weights, logs=logs)
+        return OrderedLosses(np.pad(sizes, (0, spare), "edge"), weights, logs=logs)

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from ..models.base import AbstractLevyModel
 from ..models.dispatch import by_model
 from ..models.strategies import affordable
 from ..numerics.batching import broadcast_map
+from ..numerics.calls import are_numbers, concrete
 from ..numerics.entry import Graded, verb
 from ..numerics.fallbacks import includes_fallback
 from ..numerics.loops import replaced_if
@@ -19,7 +21,7 @@ from ..numerics.minimum import lowest_point
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Scalar
 from ..numerics.precision import as_float, by_precision, float_type
 from ..numerics.table import Table
-from ..quantities.shared import with_tabulated_claims
+from ..quantities.shared import with_condensed_claims, with_tabulated_claims
 from ..quantities.threshold import paying_factor, resistance, working_rate
 from ..scale.jumps import Jumps
 from ..scale.methods import Method, route_for_tables
@@ -55,7 +57,16 @@ def _best_level(
     return Graded(level[None], error[None], (error > max(1e-6, 100 * route.accuracy) * level)[None])
 
 
-@verb(prepare=with_tabulated_claims, q=NONNEGATIVE, u=NONNEGATIVE)
+def _with_fewer_losses(**given: Any) -> Graded | None:
+    """The best barrier from condensed losses, if it lies above all that were merged."""
+    fewer, exact_from = with_condensed_claims(given, np.zeros(0)) if are_numbers(given) else ({}, 0)
+    if not exact_from:
+        return None
+    found = vars(optimal_barrier)["graded"](**fewer)
+    return found if np.all(np.asarray(concrete(found.value)) > exact_from) else None
+
+
+@verb(by_steps=_with_fewer_losses, prepare=with_tabulated_claims, q=NONNEGATIVE, u=NONNEGATIVE)
 @by_model
 def optimal_barrier(
     model: AbstractLevyModel, *, q: ArrayLike, u: ArrayLike = 0.0, method: Method = None

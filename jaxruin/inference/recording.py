@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..claims import AbstractClaimLaw, Empirical, Limited, Truncated
+from ..claims.condensed import gauss_points
 from .laws import ObservedBody, UnderTerms
 from .losses import MOST_TERMS, Losses
 from .observations import Vector
@@ -28,17 +29,7 @@ def _condensed(sizes: Vector, weights: Vector) -> tuple[Vector, Vector]:
     """Gauss's two points for each band of rising sizes, which keep its first three moments."""
     by_size = np.searchsorted(sizes, np.linspace(sizes[0], sizes[-1], _BANDS // 2, endpoint=False))
     by_rank = np.linspace(0, len(sizes), _BANDS // 2 + 5, endpoint=False).astype(int)
-    band = np.searchsorted(np.union1d(by_size, by_rank), np.arange(len(sizes)), side="right") - 1
-    totals = np.bincount(band, weights)
-    means = np.bincount(band, weights * sizes) / totals
-    second, third = (
-        np.bincount(band, weights * (sizes - means[band]) ** k) / totals for k in (2, 3)
-    )
-    lean = third / np.where(second > 0, 2 * second, 1.0)
-    reach = np.sqrt(lean**2 + second)
-    upper = (1 - lean / np.where(reach > 0, reach, 1.0)) / 2
-    points = np.append(means + lean - reach, means + lean + reach).clip(sizes[0], sizes[-1])
-    return points, np.append(totals * (1 - upper), totals * upper).clip(0)
+    return gauss_points(sizes, weights, np.union1d(by_size, by_rank))
 
 
 def observed_law(values: Vector, repeats: Vector) -> Empirical:

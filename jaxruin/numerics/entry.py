@@ -50,14 +50,12 @@ def _is_dynamic(leaf: Any) -> bool:
 
 def _widened(leaf: Any) -> Any:
     """Floats in the working precision, and never weakly typed, so that they share one program."""
-    if isinstance(leaf, jax.Array) and not jnp.issubdtype(leaf.dtype, jnp.floating):
+    wanted = float_type()
+    if getattr(leaf, "dtype", None) == wanted and not getattr(leaf, "weak_type", False):
         return leaf
-    if isinstance(leaf, jax.Array) and (leaf.dtype == float_type() and not leaf.weak_type):
-        return leaf
-    if is_traced(leaf):
-        return jnp.asarray(leaf, float_type())
-    is_float = jnp.issubdtype(jnp.result_type(leaf), jnp.floating)
-    return np.asarray(leaf, float_type() if is_float else jnp.result_type(leaf))
+    if jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
+        return jnp.asarray(leaf, wanted) if is_traced(leaf) else np.asarray(leaf, wanted)
+    return leaf if isinstance(leaf, jax.Array) else np.asarray(leaf, jnp.result_type(leaf))
 
 
 def _poison(result: Any, valid: Bool[Array, "..."]) -> Any:
@@ -175,7 +173,7 @@ class _Entry:
         if float_type() == np.float32:
             warn_of_float32()
         if are_numbers(leaves := jax.tree.leaves(arguments)):
-            if self.prepare is not None and not is_traced(leaves):
+            if self.prepare is not None:
                 arguments = self.prepare(arguments)
             if self.pads_data and any(getattr(leaf, "size", 0) > 16 for leaf in leaves):
                 arguments = padded(arguments)

@@ -114,13 +114,15 @@ def _forget_older_half() -> None:
 @contextlib.contextmanager
 def _tracing() -> Iterator[None]:
     """Tracing makes millions of small objects, which the garbage collector would keep visiting."""
-    collecting = gc.isenabled()
-    gc.disable()
+    with _lock:
+        collecting = gc.isenabled()
+        gc.disable()
     try:
         yield
     finally:
         if collecting:
-            gc.enable()
+            with _lock:
+                gc.enable()
 
 
 def _quick_options() -> dict[str, Any]:

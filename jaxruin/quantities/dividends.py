@@ -24,7 +24,7 @@ from .barrier_tables import by_tables
 from .injections import least_injections, under_injections
 from .ladder import parts_of
 from .payoffs import Payoff
-from .shared import shared_capitals, with_tabulated_claims
+from .shared import shared_capitals, with_shared_claims
 from .strategies import worth_under
 
 
@@ -32,7 +32,7 @@ from .strategies import worth_under
     suits_model,
     points=shared_capitals,
     by_steps=by_tables,
-    prepare=with_tabulated_claims,
+    prepare=with_shared_claims,
     u=NUMBER,
     q=NONNEGATIVE,
 )

@@ -19,7 +19,7 @@ from ..scale.methods import Method, route_for, route_for_tables
 from ..scale.route import Points, Route
 from .horizon import Timed, for_ever
 from .payoffs import Ruin
-from .shared import shared_capitals, with_tabulated_claims
+from .shared import shared_capitals, with_shared_claims
 from .strategies import worth_under
 
 
@@ -72,7 +72,7 @@ def _certain(route: Route, u: Points) -> Scaled:
 @verb(
     suits_model,
     points=shared_capitals,
-    prepare=with_tabulated_claims,
+    prepare=with_shared_claims,
     u=NUMBER,
     horizon=UP_TO_INFINITY,
 )
@@ -127,7 +127,7 @@ def log_ultimate_ruin(route: Route, u: Points) -> Scaled:
     return found.times(exponent=-rate * jnp.where(beyond, u - farthest, 0.0))
 
 
-@verb(points=shared_capitals, prepare=with_tabulated_claims, u=NUMBER, horizon=UP_TO_INFINITY)
+@verb(points=shared_capitals, prepare=with_shared_claims, u=NUMBER, horizon=UP_TO_INFINITY)
 @by_model
 def log_ruin_probability(
     model: AbstractLevyModel,

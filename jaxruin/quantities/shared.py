@@ -3,11 +3,16 @@
 from typing import Any
 
 import equinox as eqx
+import numpy as np
 
+from ..claims.base import AbstractClaimLaw
+from ..claims.condensed import condensed
 from ..claims.tabulated import tabulated
 from ..models.base import AbstractLevyModel
 from ..models.levy_risk import CramerLundberg
 from ..models.strategies import Barrier
+from ..numerics.calls import concrete
+from ..numerics.parameters import is_traced
 from ..scale.methods import AbstractTimedMethod, Grid, Refined
 
 
@@ -17,15 +22,44 @@ def shared_capitals(given: dict[str, Any]) -> tuple[str, float] | None:
     return ("u", -1.0) if plain and isinstance(given["model"], AbstractLevyModel) else None
 
 
-def with_tabulated_claims(given: dict[str, Any]) -> dict[str, Any]:
-    """Concrete arguments of a verb that reads only the claims' survival function."""
-    model, method = given["model"], given.get("method")
+def _with_claims(model: CramerLundberg, law: AbstractClaimLaw) -> CramerLundberg:
+    return model if law is model.claims else eqx.tree_at(lambda model: model.claims, model, law)
+
+
+def _reads_survival(given: dict[str, Any]) -> bool:
+    method = given.get("method")
     method = method.method if isinstance(method, Refined) else method
-    if type(model) is not CramerLundberg or not isinstance(
-        method, Grid | AbstractTimedMethod | None
-    ):
+    plain = isinstance(method, Grid | AbstractTimedMethod | None)
+    return plain and type(given["model"]) is CramerLundberg
+
+
+def with_tabulated_claims(given: dict[str, Any]) -> dict[str, Any]:
+    """The arguments of a verb that needs only the claims' survival function, for few programs."""
+    if not _reads_survival(given) or is_traced(given):
         return given
-    law = tabulated(model.claims)
-    if law is model.claims:
-        return given
-    return given | {"model": eqx.tree_at(lambda model: model.claims, model, law)}
+    return given | {"model": _with_claims(given["model"], tabulated(given["model"].claims))}
+
+
+def with_condensed_claims(given: dict[str, Any], marks: np.ndarray) -> tuple[dict[str, Any], float]:
+    """The arguments with fewer losses, and the size from which none has changed."""
+    if not _reads_survival(given):
+        return given, 0.0
+    model, fineness = given["model"], 4 if isinstance(given.get("method"), Refined) else 1
+    law, exact_from = condensed(model.claims, marks, fineness)
+    return given | {"model": _with_claims(model, law)}, exact_from
+
+
+def with_shared_claims(given: dict[str, Any]) -> dict[str, Any]:
+    """Both, for a verb of capitals, and perhaps of a horizon or a barrier."""
+    strategy, horizon = given.get("strategy"), given.get("horizon")
+    if isinstance(strategy, Barrier | None) and _reads_survival(given):
+        marks = [given["u"], *([] if strategy is None else [strategy.level])]
+        claims = np.inf if horizon is None else _number(horizon) * _number(given["model"].intensity)
+        # A path without any claim feels the single losses near where it ends, too.
+        if np.all(claims > 20):
+            given = with_condensed_claims(given, np.hstack([_number(x).ravel() for x in marks]))[0]
+    return with_tabulated_claims(given)
+
+
+def _number(array: Any) -> np.ndarray:
+    return np.asarray(concrete(array))

@@ -8,7 +8,7 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..numerics.entry import Graded
 from ..numerics.parameters import Scalar
-from ..numerics.precision import as_float, by_precision
+from ..numerics.precision import as_float, by_precision, epsilon
 from ..numerics.quadrature import geometric, mesh
 from ..numerics.scaled import Scaled
 from ..numerics.table import Edges, Table, convolve
@@ -106,6 +106,17 @@ class Potential(Scales):
         width = jnp.where((width > 0) & (width < self.top), width, self.top)
         return jnp.append(self.jumps.ripples, geometric(width / 16, width * 128, 16))
 
+    def _ladder_inside(self, x: Points) -> Scaled:
+        law, parts = self.exponent.law, self.exponent.parts
+        if law is None or parts is None or parts.perturbation is not None or not law._is_discrete:
+            return self.route.ladder_density(x, self.factor)
+        # Below the smallest claim it is an exponential, which spares an inversion for each octave.
+        sizes, (w, slope, _) = self.jumps.breakpoints, self.at_zero
+        clear = x < jnp.min(sizes) * (1 - 1e-3)
+        start = Scaled.exact(slope - self.phi * w, jnp.where(clear, x, 0.0) * (slope / w))
+        start = start.widened(epsilon() * slope)
+        return self.route.ladder_density(jnp.where(clear, 0.0, x), self.factor).where(clear, start)
+
     @functools.cached_property
     def density(self) -> Table:
         exponent, jumps, end = self.exponent, self.jumps, None
@@ -124,7 +135,7 @@ class Potential(Scales):
             steps = jumps.decay_length * as_float(range(4, 48, 4))
             further = [] if end is None else [geometric(self.top, end, 40)]
             edges = mesh(edges[0], edges[-1], geometric(low, self.top, 20), steps, *further)
-        table = Table.of(lambda x: self.route.ladder_density(x, self.factor), edges)
+        table = Table.of(self._ladder_inside, edges)
         if smooth:
             return table
         # The density is infinite at zero, so the first panel's mass comes from W itself.
