@@ -17,6 +17,7 @@ import own_costs
 import references as ref
 import report
 import ruin_peers
+import waiting
 from own_costs import milliseconds
 from ruin_peers import CAPITALS, MU, PREMIUM, SIGMA
 from timing import CHECKED, Comparison, Timing, measure, measure_compiled
@@ -64,7 +65,7 @@ class Run:
             "aggregate, set-up left out": (1, self.ask(ruin_peers.aggregate, alone)),
             "actuar's Panjer": (50, self.ask(ruin_peers.actuar, panjer)),
             "NumPy FFT": (None, [ruin_peers.numpy_fft(split, 1) for split in (1, 8, 64, 512)]),
-            "NumPy FFT, extrapolated": (None, [ruin_peers.numpy_fft(n, 2) for n in (1, 12, 3)]),
+            "NumPy FFT, extrapolated": (1, [ruin_peers.numpy_fft(n, 2) for n in (1, 12, 3)]),
         }
         ours = curve(jxr.ruin_probability, claims.LogNormal, MU, SIGMA).against(expected)
         self.lognormal["jaxruin"] = [ours]
@@ -165,13 +166,16 @@ def main() -> None:
     tables = [
         report.table([*peers, "Aim", "Reached"], map(row, comparisons)),
         report.table(own, own_costs.rows()),
+        report.table(["On the Danish losses", "First call", "Later"], own_costs.danish_rows()),
         f"Measured on {report.machine()}; {'; '.join(run.versions)}.",
     ]
-    print("\n\n".join(tables))
+    waits = waiting.table()
+    print("\n\n".join([*tables, waits]))
     if run.missing:
         sys.exit("Skipped, so nothing is written: " + "; ".join(dict.fromkeys(run.missing)))
     if write:
         report.write("performance.md", "benchmark", "\n\n".join(tables))
+        report.write("performance.md", "waiting", waits)
         plot(run, comparisons).savefig(report.DOCS / "images" / "performance.png", dpi=100)
 
 

@@ -1,16 +1,18 @@
-"""What jaxruin costs beside itself: gradients, first calls, calls without jit, and larger work."""
+"""What jaxruin costs beside itself: gradients, calls without jit, and larger work."""
 
+import functools
 import os
-import statistics
 import subprocess
 import sys
 import time
+import timeit
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
+import optax
 from ruin_peers import CAPITALS, MU, PREMIUM, SIGMA
 from timing import Timing, measure, measure_compiled
 
@@ -55,10 +57,6 @@ def _in_new_process(code: str) -> tuple[float, str]:
     return time.perf_counter() - start, printed.decode()
 
 
-def _first_call(name: str, code: str) -> Timing:
-    return Timing(name, statistics.median(_in_new_process(code)[0] for _ in range(3)))
-
-
 def _simulate(paths: int) -> tuple[Timing, float]:
     """The time of a later call, and the process's peak memory in megabytes."""
     call = f"jxr.mc.ruin_probability(key, book, 10.0, paths={paths}, horizon=20.0, method='plain')"
@@ -84,11 +82,6 @@ def rows() -> Iterator[Row]:
         gradient = measure_compiled(jax.grad(_total), _book(law), CAPITALS)
         yield _ratio(f"Gradient in all parameters, {name}", gradient, values[name], 3)
 
-    base = _first_call("JAX compiling `x + 1`", "jax.jit(lambda x: x + 1)(1.0).block_until_ready()")
-    for name, law in (("exponential", "Exponential(1.0)"), ("lognormal", "LogNormal(-0.5, 1.0)")):
-        code = _BOOK.format(f"jxr.claims.{law}") + "float(jxr.ruin_probability(book, 10.0))"
-        yield _ratio(f"First call in a new process, {name}", _first_call("", code), base, 3)
-
     model, u = jax.device_put((_book(laws["Erlang of shape 10"]), CAPITALS))
 
     def timed(call: Callable[..., Any]) -> float:
@@ -104,10 +97,58 @@ def rows() -> Iterator[Row]:
     for name in ("Erlang of shape 10", "lognormal"):
         more = measure_compiled(_total, _book(laws[name]), many)
         yield _ratio(f"10,000 capitals, {name}", more, values[name]._replace(name="1,000"), 12)
-    jittered = np.outer(np.linspace(0.99, 1.01, 10), DANISH).ravel()
-    more = measure_compiled(_total, _book(claims.Empirical(jittered)), CAPITALS)
-    yield _ratio("21,670 losses", more, values["2,167 losses"]._replace(name="2,167"), 12)
+    jittered = claims.Empirical(np.outer(np.linspace(0.99, 1.01, 10), DANISH).ravel())
+    few, more = (
+        measure("2,167", functools.partial(jxr.ruin_probability, _book(law), [10.0, 100.0, 500.0]))
+        for law in (laws["2,167 losses"], jittered)
+    )
+    yield _ratio("21,670 losses, three capitals", more, few, 2)
+    more = measure_compiled(_total, _book(jittered), CAPITALS)
+    yield _ratio(
+        "21,670 losses, traced by `jax.jit`",
+        more,
+        values["2,167 losses"]._replace(name="2,167"),
+        12,
+    )
     (few, low), (more, high) = _simulate(10**6), _simulate(10**7)
     yield _ratio(more.name, more, few, 12)
     sizes = f"{high:.0f} MB", few.name, f"{low:.0f} MB", f"{high / low:.2f} times"
     yield ["Their peak memory", *sizes, "flat", "yes" if high < 1.1 * low else "no"]
+
+
+def danish_rows() -> Iterator[Row]:
+    """Dividends and penalties on the Danish losses: the first call, and a later one."""
+    model = jxr.CramerLundberg(loading=0.1, intensity=197.0, claims=claims.Empirical(DANISH))
+    adam = optax.adam(1.0)
+
+    def dividends(strategy: jxr.Barrier | jxr.Threshold) -> jax.Array:
+        return jxr.dividend_value(model, 100.0, strategy, q=0.05)
+
+    def deficit(surplus: jax.Array, deficit: jax.Array) -> jax.Array:
+        return deficit
+
+    def risk(barrier: jxr.Barrier) -> jax.Array:
+        return jxr.ruin_probability(model, 100.0, horizon=5.0, strategy=barrier) - 0.375
+
+    @jax.jit
+    def step(level: jax.Array, state: Any) -> tuple[jax.Array, Any]:
+        update, state = adam.update(jax.grad(lambda b: -dividends(jxr.Barrier(b)))(level), state)
+        return level + update, state
+
+    start = jax.numpy.asarray(300.0)
+    calls = {
+        "The expected discounted deficit": lambda: jxr.gerber_shiu(
+            model, 100.0, q=0.05, penalty=deficit
+        ),
+        "The value of a threshold": lambda: dividends(jxr.Threshold(400.0, 40.0)),
+        "An Adam step on a barrier": functools.partial(step, start, adam.init(start)),
+    }
+    for work, call in calls.items():
+        first = timeit.timeit(lambda call=call: jax.block_until_ready(call()), number=1)
+        later = measure("", lambda call=call: jax.block_until_ready(call()), 5).seconds
+        yield [work, f"{first:.1f} s", milliseconds(later)]
+    first = timeit.timeit(
+        lambda: jxr.optimize(dividends, jxr.Barrier(300.0), maximize=True, constraints=[risk]),
+        number=1,
+    )
+    yield ["The best barrier under a limit on five-year ruin", f"{first:.1f} s", ""]

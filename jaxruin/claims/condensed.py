@@ -70,7 +70,9 @@ def condensed(law: AbstractClaimLaw, marks: Vector, fineness: int = 1) -> Conden
     ends = np.searchsorted(sizes, np.concatenate([[0.0], by_size, marks]), "right")
     # A size that many losses share stays where it is.
     heavy = np.flatnonzero(weights > above / 100)
-    starts = np.unique(np.concatenate([[0], by_rank, ends, heavy, heavy + 1]).clip(0, len(sizes) - 1))
+    starts = np.unique(
+        np.concatenate([[0], by_rank, ends, heavy, heavy + 1]).clip(0, len(sizes) - 1)
+    )
     merged = starts[1:][np.diff(starts) > 2]
     law = ordered_losses(*gauss_points(sizes, weights, starts), least=_MOST_KEPT * fineness)
     return Condensed(law, float(sizes[merged[-1]]) if len(merged) else 0.0)

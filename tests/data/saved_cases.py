@@ -4,6 +4,7 @@
 None of the four may ever change. Add a later class to `all_cases`.
 """
 
+import dataclasses
 import math
 
 import jax.numpy as jnp
@@ -117,6 +118,8 @@ def further_cases():
         pricing.MertonJumps(intensity=1, mean=-0.1, sigma=0.2),
     ]
     regimes = [pricing.Regime(rate=0.02, drift=0.05, sigma=0.2, jumps=each) for each in jumps]
+    # The premium as it was computed for the file: its last bit depends on the compiler.
+    ceded = dataclasses.replace(reinsurance.net(calm, layer), premium=2.37586391044407)
     return {
         "models": [
             jxr.MarkovModulated(generator, [calm, jxr.BrownianMotion(1, 1)], {(1, 0): law}),
@@ -138,7 +141,7 @@ def further_cases():
             aggregate.Binomial(trials=10, probability=0.1),
             aggregate.DiscreteTime(premium=7, claims=total, returns=wait, ruin_at_zero=True),
         ],
-        "reinsurance": [reinsurance.QuotaShare(0.5, 0.3), layer, reinsurance.net(calm, layer)],
+        "reinsurance": [reinsurance.QuotaShare(0.5, 0.3), layer, ceded],
         "dependence": [
             dependence.ArmaGains(4.0, law, autoregressive=[0.5]),
             dependence.CommonShocks(
