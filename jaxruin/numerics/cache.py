@@ -106,7 +106,9 @@ def enable_cache(folder: str | os.PathLike[str] | None = None) -> None:
             nobody else should be able to write to it.
 
     Example:
-        >>> jxr.enable_cache()  # doctest: +SKIP
+        ```python
+        jxr.enable_cache()  # once, at the top of a script
+        ```
     """
     global _store
     named = jax.config.values["jax_compilation_cache_dir"]

@@ -40,7 +40,7 @@ class AbstractInversionRule(eqx.Module):
 
     def _advice(self) -> str:
         """What to do if the rule misses its accuracy."""
-        return f"Try method=jaxruin.methods.{self._refined()!r}, or method=None."
+        return f"Use method=None, or try method=jaxruin.methods.{self._refined()!r}."
 
 
 class FourierSeries(AbstractInversionRule):

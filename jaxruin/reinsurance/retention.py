@@ -9,7 +9,6 @@ from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-import scipy.optimize
 from jaxtyping import Array, ArrayLike
 
 from ..claims.base import AbstractClaimLaw
@@ -109,6 +108,9 @@ def _refined(
     """
     if loss(around[1]) >= min(loss(around[0]), loss(around[2])):
         return around[1], loss(around[1]), True
+    # It takes a third of a second to load, and a best retention at an end does without it.
+    import scipy.optimize
+
     # In units of the middle, since the method's least step is absolute.
     with np.errstate(all="ignore"):
         found: Any = scipy.optimize.minimize_scalar(

@@ -67,7 +67,7 @@ def test_progress_is_shown_on_a_terminal(run, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     monkeypatch.setenv("TERM", "xterm")
     _, stdout, stderr = run("ruin --claims Exponential(1) --loading 0.1 --json")
-    assert "Finding the required capital" in stderr
+    assert "Computing ruin probabilities" in stderr
     assert json.loads(stdout)["required_capital"]["capital"] == 7.0
 
 

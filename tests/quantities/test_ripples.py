@@ -58,3 +58,10 @@ def test_narrow_laws_lie_near_constant_claims_of_the_same_mean(sigma):
     model = book(claims.LogNormal(-(sigma**2) / 2, sigma), 203.4, 197.0)
     value = jxr.ruin_probability.graded(model, 30.0, horizon=1.0).value
     assert_close(value, unit_claims(30.0, 203.4, 197.0), 0.003 + 6 * sigma**2)
+
+
+def test_a_heavy_law_with_a_far_limit_keeps_its_tilt():
+    model = book(claims.Limited(claims.LogNormal(9.39, 1.667), 1e6), loading=0.1, intensity=200.0)
+    on_lattice = jxr.ruin_probability.graded(model, 1e6, horizon=1.0, method=jxr.methods.Seal())
+    found = jxr.ruin_probability(model, 1e6, horizon=1.0)
+    assert abs(found - on_lattice.value) < on_lattice.error < 1e-3 * found

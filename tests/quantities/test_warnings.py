@@ -42,6 +42,7 @@ def test_the_danish_losses_need_no_warning(name):
     assert np.all(EVERYDAY[name](danish()) > 0)
 
 
+@pytest.mark.exhaustive
 def test_the_estimate_on_the_danish_losses_covers_the_error():
     # By the renewal equation on a lattice, extrapolated.
     value, error, doubtful = jxr.injection_value.graded(danish(0.05), 84.6, q=0.05)
@@ -60,7 +61,7 @@ def test_too_many_nodes_are_told_to_be_fewer():
 def test_the_method_that_a_warning_names_reaches_the_accuracy():
     model = book(claims.Gamma(400.5, 400.0))
     with pytest.warns(jxr.AccuracyWarning) as said:
-        jxr.ruin_probability(model, 2.0, method=jxr.methods.Euler(10))
+        jxr.ruin_probability(model, 2.0, method=jxr.methods.Euler(40))
     advice = re.search(r"method=(jaxruin\.\S+\))", str(said[0].message))[1]
     advised = jxr.ruin_probability(model, 2.0, method=eval(advice, {"jaxruin": jxr}))
     assert_close(advised, jxr.ruin_probability(model, 2.0), 1e-8)
