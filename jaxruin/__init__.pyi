@@ -30,6 +30,7 @@ from .models.level_dependent import LevelDependent, WithInterest, WithInvestment
 from .models.levy_risk import BrownianMotion, CramerLundberg, LevyRisk
 from .models.markov import MarkovModulated
 from .models.periodic import Periodic
+from .models.portfolio import Portfolio
 from .models.renewal import SparreAndersen
 from .models.schedules import Harmonics, Steps
 from .models.strategies import Bands, Barrier, BarrierWithInjections, LumpSum, Tax, Threshold
@@ -37,6 +38,7 @@ from .numerics.cache import enable_cache
 from .numerics.entry import AccuracyWarning
 from .numerics.inversion import invert_laplace
 from .numerics.precision import PrecisionWarning
+from .quantities.allocation import Allocation, allocate
 from .quantities.barrier_laws import (
     dividend_moment,
     dividend_survival,
@@ -65,6 +67,7 @@ from .scale.functions import adjustment_coefficient, log_scale_w, phi, scale_w, 
 __all__ = [
     "AbstractLevyModel",
     "AccuracyWarning",
+    "Allocation",
     "Bands",
     "Barrier",
     "BarrierWithInjections",
@@ -84,6 +87,7 @@ __all__ = [
     "MarkovModulated",
     "Optimum",
     "Periodic",
+    "Portfolio",
     "PrecisionWarning",
     "SparreAndersen",
     "Steps",
@@ -94,6 +98,7 @@ __all__ = [
     "WithInvestment",
     "adjustment_coefficient",
     "aggregate",
+    "allocate",
     "approx",
     "calibrate",
     "checked",

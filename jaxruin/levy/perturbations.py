@@ -51,6 +51,10 @@ class AbstractPerturbation(Parameterised):
     def _quotient(self, s: Array) -> Array:
         """The Laplace exponent divided by s."""
 
+    def _terms(self) -> tuple["AbstractPerturbation", ...]:
+        """The independent processes that this is the sum of."""
+        return (self,)
+
     def _diffusivity(self) -> Scalar | None:
         """sigma^2/2 if the process is a Brownian motion."""
         return None

@@ -67,6 +67,13 @@ class AbstractSubordinator(Parameterised):
     def _log_density(self, x: Array) -> Array:
         """The logarithm of the measure's density; atoms add nothing."""
 
+    def _terms(self) -> tuple["AbstractSubordinator", ...]:
+        """The independent processes that this is the sum of."""
+        return (self,)
+
+    def _typical_size(self) -> Scalar:
+        return self.variance / self.mean
+
     def _arrivals(self) -> "CompoundPoisson | None":
         """The same process as an intensity and a claim law, if claims are finitely many."""
         return None

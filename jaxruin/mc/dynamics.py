@@ -11,6 +11,7 @@ from jaxtyping import Array, ArrayLike, Bool, Int
 
 from ..claims.base import AbstractClaimLaw
 from ..models.base import AbstractLevyModel
+from ..models.portfolio import AbstractPortfolio
 from ..models.strategies import AbstractStrategy
 from ..numerics.parameters import Condition, Scalar
 from ..numerics.precision import as_float
@@ -266,23 +267,31 @@ def components(rate: Scalar, law: AbstractClaimLaw) -> list[tuple[Scalar, Abstra
 def levy_dynamics(model: AbstractLevyModel, length: Scalar, resolution: Scalar) -> LevyDynamics:
     parts = model._parts()
     if parts is None:
+        what = (
+            "A line of this Portfolio"
+            if isinstance(model, AbstractPortfolio)
+            else type(model).__name__
+        )
         raise TypeError(
-            f"{type(model).__name__} gives only its Laplace exponent, so its paths cannot be "
+            f"{what} gives only its Laplace exponent, so its paths cannot be "
             "simulated. Build it as a LevyRisk, or use the deterministic verbs, such as "
             "jaxruin.ruin_probability."
         )
     premium, volatility, sources = parts.premium, None, []
-    if parts.law is not None:
-        sources += components(parts.intensity, parts.law)
-    elif parts.claims is not None:
-        sources += zip(*claims_stand_in(parts.claims, resolution)[:2], strict=True)
+    for claims in () if parts.claims is None else parts.claims._terms():
+        if (arrivals := claims._arrivals()) is not None:
+            sources += components(arrivals.intensity, arrivals.claims)
+        else:
+            sources += zip(*claims_stand_in(claims, resolution)[:2], strict=True)
     claim_kinds = len(sources)
     if parts.perturbation is not None:
-        variance = parts.diffusivity
-        if variance is None:
-            stand_in = perturbation_stand_in(parts.perturbation, length, resolution)
-            sources += zip(stand_in.rates, stand_in.laws, strict=True)
-            premium, variance = premium + stand_in.gain, stand_in.variance / 2
+        variance = as_float(0.0)
+        for noise in parts.perturbation._terms():
+            if (diffusivity := noise._diffusivity()) is None:
+                stand_in = perturbation_stand_in(noise, length, resolution)
+                sources += zip(stand_in.rates, stand_in.laws, strict=True)
+                premium, diffusivity = premium + stand_in.gain, stand_in.variance / 2
+            variance += diffusivity
         volatility = jnp.where(variance > 0, jnp.sqrt(2 * variance), 0.0)
     rates, laws = tuple(rate for rate, _ in sources), tuple(law for _, law in sources)
     return LevyDynamics(model, premium, volatility, rates, laws, claim_kinds)

@@ -12,7 +12,15 @@ from ..claims.base import AbstractClaimLaw, tilt_condition
 from ..levy.perturbations import AbstractPerturbation
 from ..levy.subordinators import AbstractSubordinator
 from ..numerics.entry import entry
-from ..numerics.parameters import FINITE, Condition, Parameterised, Scalar, derived, require_type
+from ..numerics.parameters import (
+    FINITE,
+    Condition,
+    Parameterised,
+    Scalar,
+    derived,
+    overrides,
+    require_type,
+)
 from ..numerics.precision import as_float
 from . import probe
 
@@ -115,6 +123,12 @@ class AbstractLevyModel(AbstractModel):
             -0.500000
         """
         return _TiltedModel(self, theta)
+
+    def _tail_rate_within(self, most: Scalar) -> Scalar:
+        """`tail_rate`; an estimate looks as far as `most`, which a sum of models may need."""
+        if overrides(self, AbstractLevyModel, "tail_rate"):
+            return as_float(self.tail_rate)
+        return probe.analytic_radius(self.laplace_exponent, most)
 
     def _parts(self) -> Parts | None:
         return None

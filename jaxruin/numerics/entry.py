@@ -21,6 +21,7 @@ from .parameters import (
     enforce,
     is_traced,
     is_valid,
+    merged,
     padded,
     to_numbers,
 )
@@ -99,6 +100,7 @@ class _Entry:
         self.points, self.by_steps, self.prepare = points, by_steps, prepare
         self.name, self.signature = function.__name__, inspect.signature(function)
         # Other functions may return their data, which must not come back padded.
+        self.is_verb = is_verb
         self.pads_data = is_verb or "self" in self.signature.parameters
         # A function that is made on the spot may close over anything.
         self.label = describe(function)
@@ -173,6 +175,8 @@ class _Entry:
         if float_type() == np.float32:
             warn_of_float32()
         if are_numbers(leaves := jax.tree.leaves(arguments)):
+            if self.is_verb and (joined := merged(arguments)) is not arguments:
+                arguments, leaves = joined, jax.tree.leaves(joined)
             if self.prepare is not None:
                 arguments = self.prepare(arguments)
             if self.pads_data and any(getattr(leaf, "size", 0) > 16 for leaf in leaves):

@@ -134,6 +134,10 @@ class Parameterised(eqx.Module):
         """The same thing with its data in one of a few sizes, so that data sets share programs."""
         return self
 
+    def _merged(self) -> "Parameterised":
+        """The same thing with its terms joined and unnamed, so that sums share programs."""
+        return self
+
     def _conditions(self) -> Iterator[Condition]:
         for field in dataclasses.fields(self):
             domain, value = field.metadata.get("converter"), getattr(self, field.name)
@@ -175,13 +179,24 @@ def _parameterised_nodes(tree: Any) -> Iterator[Parameterised]:
             yield node
 
 
+def _rewritten(tree: Any, method: str) -> Any:
+    def has_own(node: Any) -> bool:
+        return isinstance(node, Parameterised) and overrides(node, Parameterised, method)
+
+    leaves, structure = jax.tree.flatten(tree, is_leaf=has_own)
+    if not any(map(has_own, leaves)):
+        return tree
+    return structure.unflatten(getattr(x, method)() if has_own(x) else x for x in leaves)
+
+
 def padded(tree: Any) -> Any:
     """`tree` with its data in the sizes of `Parameterised._padded`."""
+    return _rewritten(tree, "_padded")
 
-    def holds_data(node: Any) -> bool:
-        return isinstance(node, Parameterised) and overrides(node, Parameterised, "_padded")
 
-    return jax.tree.map(lambda x: x._padded() if holds_data(x) else x, tree, is_leaf=holds_data)
+def merged(tree: Any) -> Any:
+    """`tree` with its sums in the form of `Parameterised._merged`."""
+    return _rewritten(tree, "_merged")
 
 
 def is_valid(tree: Any) -> Bool[Array, ""]:

@@ -76,6 +76,8 @@ def describe(node: Any, static: bool = False) -> str | None:
         return name if name.startswith("jaxruin.") and "<" not in name else None
     if kind is dict:
         parts = [describe(sorted(node), True), *(describe(node[k], static) for k in sorted(node))]
+    elif kind is collections.OrderedDict:
+        return describe(list(node.items()), static)
     elif isinstance(node, tuple | list):
         parts = [describe(item, static) for item in node]
     elif isinstance(node, eqx.Module):

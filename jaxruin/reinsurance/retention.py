@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any, Literal, NamedTuple
 
 import jax.numpy as jnp
@@ -20,7 +20,7 @@ from ..numerics import fallbacks
 from ..numerics.entry import AccuracyWarning, entry
 from ..numerics.parameters import is_traced, require_type
 from ..numerics.precision import as_float, by_precision
-from .ceding import UnaffordableError, covered_laws, net, require_treaty
+from .ceding import ByLine, UnaffordableError, covered_laws, net, require_treaty
 from .goals import Goal
 from .treaties import AbstractTreaty, QuotaShare
 
@@ -40,7 +40,8 @@ class Cover(NamedTuple):
     """What `optimal_retention` found.
 
     Attributes:
-        treaty: The treaty at its best retention, or None if no cover is best.
+        treaty: The treaty at its best retention, or None if no cover is best. If it was given for
+            one line, it is in a dict like that one.
         model: The model net of that treaty.
         value: The objective for that model.
         gross_value: The objective without cover; NaN for an adjustment coefficient that is absent.
@@ -71,11 +72,26 @@ def _typical_and_largest(self: AbstractClaimLaw) -> Array:
     return self._quantile_at_hazard(hazards - self.log_survival(0.0))
 
 
-def _whole_range(model: Any, treaty: AbstractTreaty) -> tuple[float, float]:
+def _line_and_treaty(owner: str, treaty: Any) -> tuple[tuple[str, ...], AbstractTreaty]:
+    """The names that lead to the one line that is covered, if any, and its treaty."""
+    if not isinstance(treaty, Mapping):
+        require_treaty(owner, treaty)
+        return (), treaty
+    if len(treaty) != 1:
+        raise ValueError(
+            f"{owner}: it finds one retention, but the dict names {len(treaty)} lines. Name one, "
+            "and apply the other lines' treaties first with net; or give one treaty for all."
+        )
+    ((name, inner),) = treaty.items()
+    path, found = _line_and_treaty(owner, inner)
+    return (name, *path), found
+
+
+def _whole_range(model: Any, treaty: AbstractTreaty, path: tuple[str, ...]) -> tuple[float, float]:
     """From next to nothing to the retention at which next to nothing is ceded."""
     if isinstance(treaty, QuotaShare):
         return _FLOOR, 1.0
-    sizes = [_typical_and_largest(law) for law in covered_laws(model)]
+    sizes = [_typical_and_largest(law) for law in covered_laws(model, path)]
     typical, largest = np.max(sizes or [[1.0, 1.0]], axis=0).tolist()
     return _FLOOR * typical, min(largest, by_precision(1e15, 1e6) * typical)
 
@@ -123,7 +139,7 @@ def _refined(
 
 def optimal_retention(
     model: AbstractModel,
-    treaty: AbstractTreaty,
+    treaty: AbstractTreaty | ByLine,
     objective: Literal["ruin", "capital", "adjustment", "dividends"] | Callable[[Any], ArrayLike],
     *,
     u: ArrayLike | None = None,
@@ -141,7 +157,8 @@ def optimal_retention(
 
     Args:
         model: A model that `net` takes.
-        treaty: The kind of cover and its price. Its own retention is only one more to try.
+        treaty: The kind of cover and its price. Its own retention is only one more to try. For a
+            `Portfolio` all lines get the same retention; `{"fire": treaty}` covers that line alone.
         objective: "ruin" minimises the probability of ruin from `u`, and "capital" the capital
             that holds it to `probability`; both take a `horizon`. "adjustment" maximises the
             adjustment coefficient. "dividends" maximises their value from `u` at the discount rate
@@ -164,7 +181,7 @@ def optimal_retention(
     """
     owner = "optimal_retention"
     require_type(owner, "model", model, AbstractModel, "a risk model")
-    require_treaty(owner, treaty)
+    path, treaty = _line_and_treaty(owner, treaty)
     if is_traced((model, treaty, u, probability, q, horizon, jnp.zeros(()))):
         raise TypeError(statuses.TRACED.replace("optimize", owner))
     starts = int(np.prod(model._starts))
@@ -172,8 +189,11 @@ def optimal_retention(
         raise ValueError(f"{owner}: regime must be from 0 to {starts - 1}, got {regime!r}.")
     goal = Goal(objective, u, probability, q, horizon, method, regime)
 
-    def at(retention: Any) -> AbstractTreaty:
-        return dataclasses.replace(treaty, retention=retention)
+    def at(retention: Any) -> Any:
+        cover: Any = dataclasses.replace(treaty, retention=retention)
+        for name in reversed(path):
+            cover = {name: cover}
+        return cover
 
     def admits(retention: float) -> bool:
         try:
@@ -182,7 +202,7 @@ def optimal_retention(
             return False
         return not goal.needs_drift or _has_drift(ceded)
 
-    floor, most = _whole_range(model, treaty)
+    floor, most = _whole_range(model, treaty, path)
     possible, gross = admits(most), goal.loss_or_nan(model)
 
     def without_cover(status: str) -> Cover:

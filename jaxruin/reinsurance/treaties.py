@@ -1,7 +1,6 @@
 """Treaties: how each claim is shared with a reinsurer, and at what price."""
 
 import abc
-import dataclasses
 
 import equinox as eqx
 import jax.numpy as jnp
@@ -10,11 +9,9 @@ from jaxtyping import Array, PRNGKeyArray
 from ..aggregate.compound import SHARE
 from ..claims.base import AbstractClaimLaw, log_density_formula, log_survival_formula
 from ..claims.builders import Limited, Scaled, _Builder
+from ..levy.scaling import scaled_process
 from ..levy.subordinators import (
     AbstractSubordinator,
-    GammaProcess,
-    InverseGaussianProcess,
-    TemperedStableProcess,
 )
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Parameterised, Scalar
 from ..numerics.special import finite_product
@@ -67,19 +64,8 @@ class QuotaShare(AbstractTreaty):
         return finite_product(1 - self.retention, mean)
 
     def _on_process(self, process: AbstractSubordinator) -> tuple[AbstractSubordinator, Scalar]:
-        share = self.retention
-        match process:
-            case GammaProcess():
-                changes = {"rate": process.rate / share}
-            case InverseGaussianProcess():
-                changes = {"mean": process.mean * share, "shape": process.shape * share}
-            case TemperedStableProcess():
-                weight = process.weight * share**process.alpha
-                changes = {"rate": process.rate / share, "weight": weight}
-            case _:
-                return super()._on_process(process)
-        price = (1 + self.loading) * (1 - share) * process.mean
-        return dataclasses.replace(process, **changes), price
+        price = (1 + self.loading) * (1 - self.retention) * process.mean
+        return scaled_process(process, self.retention), price
 
 
 class ExcessOfLoss(AbstractTreaty):

@@ -59,7 +59,7 @@ class Jumps:
             unseen = logs[-1] - logs[:-1] < by_precision(1e-10, 1e-5)
             self.smallest = jnp.max(below, where=unseen, initial=0.0)
         elif exponent.claims is not None:
-            scale = exponent.claims.variance / exponent.claims.mean
+            scale = exponent.claims._typical_size()
         else:
             scale = _natural_length(exponent, jnp.where(length > 0, length, 1.0))
         self.scale = jax.lax.stop_gradient(scale) * _OFF_ROUND

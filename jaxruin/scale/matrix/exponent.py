@@ -69,7 +69,9 @@ class MatrixExponent:
         for i, regime in enumerate(model.regimes):
             premium, *processes = regime._parts() or (as_float(0.0), regime)
             premiums.append(premium)
-            parts += [(blank.at[i, i].set(1.0), p) for p in processes if p is not None]
+            # The terms of a portfolio's sums keep their own routes.
+            sums = ((p,) if p is regime else p._terms() for p in processes if p is not None)
+            parts += [(blank.at[i, i].set(1.0), term) for terms in sums for term in terms]
         for pair, law in model._switches.items():
             parts.append((blank.at[pair].set(model.generator[pair]), CompoundPoisson(1.0, law)))
         return cls(model._rates, model.stationary_law, jnp.stack(premiums), parts)

@@ -1,0 +1,120 @@
+"""Sums of independent total claims, and of independent perturbations."""
+
+import functools
+from collections.abc import Iterable, Sequence
+
+import jax.numpy as jnp
+from jaxtyping import Array, ArrayLike
+
+from ..claims.pooled import pooled
+from ..numerics.parameters import Scalar, derived
+from ..numerics.precision import LOG_ZERO, as_float
+from .perturbations import AbstractPerturbation
+from .subordinators import AbstractSubordinator, CompoundPoisson
+
+
+def total(terms: Iterable[ArrayLike]) -> Array:
+    return functools.reduce(jnp.add, terms, as_float(0.0))
+
+
+def least(terms: Iterable[ArrayLike]) -> Array:
+    return functools.reduce(jnp.minimum, terms, as_float(jnp.inf))
+
+
+def _log_total(logs: Iterable[Array]) -> Array:
+    # The floor keeps the derivative finite where no term has any jumps.
+    found = functools.reduce(jnp.logaddexp, (jnp.maximum(log, 2 * LOG_ZERO) for log in logs))
+    return jnp.where(found > 1.5 * LOG_ZERO, found, -jnp.inf)
+
+
+class ClaimsSum(AbstractSubordinator):
+    """Total claims from several processes, of which at least one has infinitely many."""
+
+    terms: tuple[AbstractSubordinator, ...]
+
+    def _terms(self) -> tuple[AbstractSubordinator, ...]:
+        return self.terms
+
+    @derived
+    def mean(self) -> Scalar:
+        return total(term.mean for term in self.terms)
+
+    @derived
+    def variance(self) -> Scalar:
+        return total(term.variance for term in self.terms)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return least(term.tail_rate for term in self.terms)
+
+    def tilted(self, theta: ArrayLike) -> "ClaimsSum":
+        return ClaimsSum(tuple(term.tilted(theta) for term in self.terms))
+
+    def _typical_size(self) -> Scalar:
+        # A heavy-tailed term has no finite size of its own.
+        sizes = jnp.stack([term._typical_size() for term in self.terms])
+        return jnp.min(sizes, where=jnp.isfinite(sizes), initial=jnp.inf)
+
+    def _tail_transform(self, s: Array) -> Array:
+        return total(term._tail_transform(s) for term in self.terms)
+
+    def _stop_loss_transform(self, s: Array) -> Array:
+        return total(term._stop_loss_transform(s) for term in self.terms)
+
+    def _stop_loss(self, x: Array) -> Array:
+        return total(term._stop_loss(x) for term in self.terms)
+
+    def _log_tail(self, x: Array) -> Array:
+        return _log_total(term._log_tail(x) for term in self.terms)
+
+    def _log_density(self, x: Array) -> Array:
+        return _log_total(term._log_density(x) for term in self.terms)
+
+
+class PerturbationSum(AbstractPerturbation):
+    terms: tuple[AbstractPerturbation, ...]
+
+    def _terms(self) -> tuple[AbstractPerturbation, ...]:
+        return self.terms
+
+    @derived
+    def variance(self) -> Scalar:
+        return total(term.variance for term in self.terms)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return least(term.tail_rate for term in self.terms)
+
+    def tilted(self, theta: ArrayLike) -> "PerturbationSum":
+        return PerturbationSum(tuple(term.tilted(theta) for term in self.terms))
+
+    def _quotient(self, s: Array) -> Array:
+        return total(term._quotient(s) for term in self.terms)
+
+    def _diffusivity(self) -> Scalar | None:
+        known = [each for term in self.terms if (each := term._diffusivity()) is not None]
+        return total(known) if len(known) == len(self.terms) else None
+
+    def _curvature(self) -> Scalar:
+        return total(term._curvature() for term in self.terms)
+
+    def _log_tail(self, x: Array) -> Array:
+        return _log_total(term._log_tail(x) for term in self.terms)
+
+    def _log_density(self, x: Array) -> Array:
+        return _log_total(term._log_density(x) for term in self.terms)
+
+
+def sum_of_claims(processes: Sequence[AbstractSubordinator]) -> AbstractSubordinator | None:
+    """Compound Poisson processes join in one, so that they keep their routes."""
+    terms = [term for process in processes for term in process._terms()]
+    streams = [(t.intensity, t.claims) for t in terms if isinstance(t, CompoundPoisson)]
+    terms = [term for term in terms if not isinstance(term, CompoundPoisson)]
+    if streams:
+        terms.insert(0, CompoundPoisson(total(rate for rate, _ in streams), pooled(streams)))
+    return ClaimsSum(tuple(terms)) if len(terms) > 1 else next(iter(terms), None)
+
+
+def sum_of_perturbations(processes: Sequence[AbstractPerturbation]) -> AbstractPerturbation | None:
+    terms = [term for process in processes for term in process._terms()]
+    return PerturbationSum(tuple(terms)) if len(terms) > 1 else next(iter(terms), None)

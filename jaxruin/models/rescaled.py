@@ -1,0 +1,161 @@
+"""A portfolio with a scale on each line, in the form that is quickest to differentiate."""
+
+import collections
+import dataclasses
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+import equinox as eqx
+import jax
+import jax.core
+import numpy as np
+from jaxtyping import Array, ArrayLike, Float, Inexact
+
+from ..claims.builders import Scaled
+from ..claims.discrete import _Data, _ordered
+from ..claims.pooled import atoms, is_observed
+from ..levy.scaling import scaled_process
+from ..numerics.calls import concrete
+from ..numerics.parameters import Scalar, derived, is_traced
+from ..numerics.special import finite_product
+from .base import AbstractLevyModel, Asymptote
+from .levy_risk import BrownianMotion, CramerLundberg, LevyRisk
+from .portfolio import AbstractPortfolio, Portfolio, can_merge, flattened, merged
+
+
+class _ScaledModel(AbstractLevyModel):
+    """`factor` times a model that has only its exponent."""
+
+    model: AbstractLevyModel
+    factor: Scalar
+
+    def laplace_exponent(self, s: ArrayLike) -> Inexact[Array, "..."]:
+        return self.model.laplace_exponent(self.factor * s)
+
+    @derived
+    def drift(self) -> Scalar:
+        return self.factor * self.model.drift
+
+    def _tail_rate_within(self, most: Scalar) -> Scalar:
+        rate = self.model._tail_rate_within(most * self.factor)
+        return finite_product(1 / self.factor, rate)
+
+    @derived
+    def tail_rate(self) -> Scalar:
+        return finite_product(1 / self.factor, self.model.tail_rate)
+
+    @derived
+    def variance(self) -> Scalar:
+        return finite_product(self.factor**2, self.model.variance)
+
+    def _asymptote(self) -> Asymptote:
+        curvature, slope, intensity, density = self.model._asymptote()
+        slope, density = map(finite_product, (self.factor, 1 / self.factor), (slope, density))
+        return Asymptote(self.factor**2 * curvature, slope, intensity, density)
+
+
+def scaled(model: Any, factor: Scalar) -> AbstractLevyModel:
+    """The model with every amount multiplied by `factor`, in the same class if it is ours."""
+
+    def times(amount: Scalar | None) -> Scalar | None:
+        return None if amount is None else amount * factor
+
+    if isinstance(model, AbstractPortfolio):
+        return Portfolio({name: scaled(line, factor) for name, line in model.lines.items()})
+    if isinstance(model, BrownianMotion):
+        return BrownianMotion(model.drift * factor, model.sigma * factor)
+    if isinstance(model, CramerLundberg):
+        changes = {"claims": Scaled(model.claims, factor), "sigma": times(model.sigma)}
+    elif isinstance(model, LevyRisk):
+        changes = {x: scaled_process(getattr(model, x), factor) for x in ("claims", "perturbation")}
+    else:
+        return _ScaledModel(model, factor)
+    return dataclasses.replace(model, premium=times(model.premium), **changes)
+
+
+class _Observed(NamedTuple):
+    """Lines of observed losses as one, with the slopes of its amounts in the `shift`.
+
+    The losses stay sorted and tied, so it holds only at a shift of zero.
+    """
+
+    line: CramerLundberg
+    premium_slopes: Float[Array, " directions"]
+    loss_slopes: Float[Array, "losses directions"]
+
+    @classmethod
+    def of(cls, lines: Sequence[Any], directions: np.ndarray) -> "_Observed":
+        parts = [line._parts() for line in lines]
+        premiums, rates = np.array([(float(p.premium), float(p.intensity)) for p in parts]).T
+        sizes, chances = zip(*(atoms(part.law, np) for part in parts), strict=True)
+        weights = [rate * chance for rate, chance in zip(rates, chances, strict=True)]
+        law = _ordered(_Data(np.concatenate(sizes), np.concatenate(weights)))
+        assert law is not None
+        losses, totals = np.asarray(law.losses), np.asarray(law.weights)
+        # Tied losses move as their weighted mean, and the padding moves with the largest.
+        first, shares = np.searchsorted(losses, losses), np.zeros((len(losses), len(directions.T)))
+        for size, weight, direction in zip(sizes, weights, directions, strict=True):
+            places = np.searchsorted(losses, size[weight > 0])
+            shares += np.bincount(places, weight[weight > 0], len(losses))[:, None] * direction
+        line = CramerLundberg(premium=premiums.sum(), intensity=rates.sum(), claims=law)
+        return cls(line, premiums @ directions, (losses / totals[first])[:, None] * shares[first])
+
+    def at(self, shift: Float[Array, " directions"]) -> CramerLundberg:
+        def amounts(line: Any) -> tuple[Array, Array]:
+            return line.premium, line.claims.losses
+
+        premium, losses = amounts(self.line)
+        moved = premium + self.premium_slopes @ shift, losses + self.loss_slopes @ shift
+        return eqx.tree_at(amounts, self.line, moved)
+
+
+class Rescaled(AbstractPortfolio):
+    """The portfolio of `unscaled` lines, at the scales 1 + `directions` @ `shift`.
+
+    Only the short `shift` moves. Which lines it moves is data, so all of them share one program.
+    """
+
+    unscaled: Mapping[str, Any]
+    directions: Float[Array, "lines directions"]
+    shift: Float[Array, " directions"]
+    observed: _Observed | None = None
+
+    @property
+    def lines(self) -> Mapping[str, Any]:
+        scales = 1 + self.directions @ self.shift
+        pairs = enumerate(self.unscaled.items())
+        return collections.OrderedDict((name, scaled(x, scales[i])) for i, (name, x) in pairs)
+
+    def _summands(self) -> Sequence[AbstractLevyModel]:
+        observed = [] if self.observed is None else [self.observed.at(self.shift)]
+        return [*observed, *self.lines.values()]
+
+    def tilted(self, theta: ArrayLike) -> Portfolio:
+        lines = self.lines if self.observed is None else _numbered(self._summands())
+        return Portfolio(lines).tilted(theta)
+
+    def _merged(self) -> AbstractLevyModel:
+        if is_traced((self.directions, self.observed)) or np.any(np.asarray(concrete(self.shift))):
+            return self
+        given = list(self.unscaled.values())
+        if not is_traced(self.shift):
+            return merged([self.observed.line, *given] if self.observed is not None else given)
+        if self.observed is not None or not can_merge(given):
+            return self
+        lines = flattened(given)
+        rows = np.repeat(np.asarray(self.directions), [len(flattened([x])) for x in given], axis=0)
+        with jax.core.eval_context():
+            joins = np.array([_has_only_observed_losses(line) for line in lines])
+            joined, others = (list(itertools.compress(lines, mask)) for mask in (joins, ~joins))
+            observed = _Observed.of(joined, rows[joins]) if joined else None
+        return Rescaled(_numbered(others), rows[~joins], self.shift, observed)
+
+
+def _numbered(lines: Sequence[AbstractLevyModel]) -> Mapping[str, Any]:
+    return collections.OrderedDict((str(place), line) for place, line in enumerate(lines))
+
+
+def _has_only_observed_losses(line: AbstractLevyModel) -> bool:
+    parts = line._parts()
+    return parts is not None and parts.perturbation is None and is_observed(parts.law)
