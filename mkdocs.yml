@@ -16,6 +16,7 @@ nav:
   - Pricing: pricing.md
   - Approximations: approx.md
   - Aggregate loss: aggregate.md
+  - Portfolios and allocation: portfolios.md
   - Reinsurance: reinsurance.md
   - Stochastic control: control.md
   - Dependence: dependence.md

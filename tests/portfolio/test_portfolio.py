@@ -75,7 +75,7 @@ def test_order_nesting_and_a_single_line_change_nothing():
 
 def test_a_tiny_loading_keeps_its_digits():
     thin = book(claims.Exponential(1.0), intensity=0.7, loading=1e-13)
-    assert_allclose(jxr.ruin_probability(of(thin, thin), 1e13), np.exp(-1), rtol=1e-9)
+    assert_allclose(jxr.adjustment_coefficient(merged(of(thin, thin))), 1e-13, rtol=1e-9)
 
 
 def test_observed_lines_share_the_program_of_one_model_whatever_their_names_and_number():
@@ -151,7 +151,7 @@ def test_refusals():
         jxr.Portfolio([FIRE])
     with pytest.raises(TypeError, match="a string"):
         jxr.Portfolio({1: FIRE})
-    with pytest.raises(TypeError, match="'fire' is a WithInterest.*inside WithInterest"):
+    with pytest.raises(TypeError, match=r"'fire' is a WithInterest.*inside WithInterest"):
         jxr.Portfolio({"fire": jxr.WithInterest(FIRE, 0.1)})
     with pytest.raises(TypeError, match="A line of this Portfolio"):
         jxr.mc.ruin_probability(jax.random.key(0), of(FIRE, Drifting(1.0)), 1.0, paths=8)
@@ -179,7 +179,7 @@ def test_treaties_by_line_and_for_all():
     assert_allclose(found.laplace_exponent(U), expected.laplace_exponent(U))
     earning = reinsurance.net(jxr.WithInterest(BOTH, 0.1), {"fire": share})
     assert eqx.tree_equal(earning.model, one)
-    with pytest.raises(ValueError, match="no line 'fier'.*'motor', 'fire'"):
+    with pytest.raises(ValueError, match=r"no line 'fier'.*'motor', 'fire'"):
         reinsurance.net(BOTH, {"fier": share})
     with pytest.raises(ValueError, match="in the line 'fire', the reinsurer charges"):
         reinsurance.net(BOTH, {"fire": reinsurance.QuotaShare(0.1, 2.0)})
