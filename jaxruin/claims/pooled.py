@@ -14,7 +14,7 @@ from ..numerics.programs import describe
 from ..numerics.special import count_below
 from .base import AbstractClaimLaw, Landmarks
 from .builders import Limited, Scaled
-from .discrete import Deterministic, Empirical, _Ordered
+from .discrete import Deterministic, Empirical, OrderedLosses
 from .mixtures import _Combination
 
 
@@ -87,7 +87,7 @@ def is_observed(law: AbstractClaimLaw | None, capped: bool = True) -> bool:
     """Whether `atoms` can list the law. `capped` admits a limit on each claim."""
     if isinstance(law, Scaled) or (capped and isinstance(law, Limited)):
         return is_observed(law.law, capped)
-    return type(law) in (Empirical, _Ordered, Deterministic)
+    return type(law) in (Empirical, OrderedLosses, Deterministic)
 
 
 def atoms(law: Any, xp: Any) -> tuple[Float[Any, " n"], Float[Any, " n"]]:

@@ -13,7 +13,7 @@ import numpy as np
 from jaxtyping import Array, ArrayLike, Float, Inexact
 
 from ..claims.builders import Scaled
-from ..claims.discrete import _Data, _ordered
+from ..claims.discrete import ordered_losses
 from ..claims.pooled import atoms, is_observed
 from ..levy.scaling import scaled_process
 from ..numerics.calls import concrete
@@ -90,8 +90,7 @@ class _Observed(NamedTuple):
         premiums, rates = np.array([(float(p.premium), float(p.intensity)) for p in parts]).T
         sizes, chances = zip(*(atoms(part.law, np) for part in parts), strict=True)
         weights = [rate * chance for rate, chance in zip(rates, chances, strict=True)]
-        law = _ordered(_Data(np.concatenate(sizes), np.concatenate(weights)))
-        assert law is not None
+        law = ordered_losses(np.concatenate(sizes), np.concatenate(weights))
         losses, totals = np.asarray(law.losses), np.asarray(law.weights)
         # Tied losses move as their weighted mean, and the padding moves with the largest.
         first, shares = np.searchsorted(losses, losses), np.zeros((len(losses), len(directions.T)))
