@@ -28,7 +28,10 @@ def _log_total(logs: Iterable[Array]) -> Array:
 
 
 class ClaimsSum(AbstractSubordinator):
-    """Total claims from several processes, of which at least one has infinitely many."""
+    """Total claims from several processes, of which at least one has infinitely many.
+
+    At most one is compound Poisson, and it comes first.
+    """
 
     terms: tuple[AbstractSubordinator, ...]
 

@@ -31,25 +31,27 @@ class Exponent:
         self.claims = None if self.parts is None else self.parts.claims
         self.law = None if self.parts is None else self.parts.law
         self.diffusivity = None if self.parts is None else self.parts.diffusivity
-        self.is_closed = self.law is None or self.law._has_closed_transform
+        # Beside infinitely many small claims there is no `law`, but some may still have one.
+        self.arrivals = None if self.claims is None else self.claims._terms()[0]._arrivals()
+        self.is_closed = self.arrivals is None or self.arrivals.claims._has_closed_transform
         self.premium = as_float(0.0) if self.parts is None else self.parts.premium
         self.intensity = as_float(0.0) if self.parts is None else self.parts.intensity
         self._tail: Tail | None = None
-        if not self.is_closed:
+        if self.law is not None and not self.is_closed:
             # Made now, outside any loop, so that root searches do not repeat it.
             self._rule: TailRule = self.tail.rule()
 
     @property
     def tail(self) -> Tail:
         """The claim law, ready for quadrature. It is kept, so first ask outside any loop."""
-        assert self.law is not None
+        assert self.arrivals is not None
         if self._tail is None:
-            self._tail = self.law._tail()
+            self._tail = self.arrivals.claims._tail()
         return self._tail
 
     def prepare(self) -> None:
         """Make `tail` now, if there is one, so that it can be read inside loops."""
-        if self.law is not None:
+        if self.arrivals is not None:
             _ = self.tail
 
     def rest(self, s: Array) -> Array:
@@ -72,7 +74,7 @@ class Exponent:
         """kappa(s)/s, and the drift at 0."""
         if self.parts is None:
             return self.rest(s)
-        if self.is_closed or jnp.iscomplexobj(s):
+        if self.is_closed or self.law is None or jnp.iscomplexobj(s):
             start = self.drift if self.is_closed else self.premium
             return start + self.claims_share(s) + self.rest(s)
         # Measured from the drift unless that is far below zero, perhaps infinitely far.

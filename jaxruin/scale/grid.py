@@ -149,7 +149,7 @@ class _Band:
 def quotient_on(exponent: Exponent, line: Line) -> Array:
     """kappa(s)/s on a line, for a model that agrees with this one up to the line's top."""
     s, abscissa = line.nodes, line.abscissa
-    if exponent.is_closed:
+    if exponent.is_closed or exponent.law is None:
         return exponent.quotient(s)
     # The jump at the grid's end must not disturb the top, however few the nodes.
     band = _Band(exponent.tail, exponent.intensity, line.top, line.size // PERIODS, 1.5)

@@ -42,7 +42,8 @@ class Jumps:
 
     def __init__(self, exponent: Exponent, length: Scalar, fineness: int = 1) -> None:
         """`length` stands in for the size of a jump where the model has none."""
-        self.exponent, self.fineness, law = exponent, fineness, exponent.law
+        self.exponent, self.fineness = exponent, fineness
+        self.law = law = None if exponent.arrivals is None else exponent.arrivals.claims
         self.parts = (
             [] if exponent.parts is None else [p for p in exponent.parts[1:] if p is not None]
         )
@@ -50,9 +51,11 @@ class Jumps:
         # Next to no claim of a claim law is smaller than this.
         self.smallest: ArrayLike = np.inf
         if law is not None:
-            _, points, scale, self.landmarks = exponent.tail
+            _, points, _, self.landmarks = exponent.tail
             known = law._declares_breakpoints or law._is_smooth
             self.breakpoints = as_float(law.breakpoints) if known else points
+        if exponent.law is not None:
+            scale = exponent.tail.scale
             # Just below, since a landmark may be the smallest atom.
             below = self.landmarks * 0.999
             logs = exponent.tail.log_survival(jnp.append(below, 0.0))
@@ -116,8 +119,8 @@ class Jumps:
         They are what the survival function loses across a panel beyond its density's integral, so
         undeclared atoms are among them.
         """
-        law = self.exponent.law
-        if law is None or law._is_smooth:
+        arrivals = self.exponent.arrivals
+        if arrivals is None or (law := arrivals.claims)._is_smooth:
             return jnp.zeros(0), jnp.zeros(0)
         sizes = jnp.sort(self.breakpoints)
         after = sizes * (1 + 16 * epsilon())
@@ -130,7 +133,7 @@ class Jumps:
         lost = jnp.exp(logs[0] - level) - jnp.exp(logs[1] - level)
         lost -= jnp.sum(rule.weights[:, 0] * spread, axis=1)
         real = (lost > by_precision(1e-10, 1e-5)) & (level > LOG_ZERO)
-        log = jnp.log(jnp.where(real, lost, 1.0) * self.exponent.intensity) + level
+        log = jnp.log(jnp.where(real, lost, 1.0) * arrivals.intensity) + level
         return sizes, jnp.where(real, log, LOG_ZERO)
 
     @functools.cached_property
@@ -138,9 +141,9 @@ class Jumps:
         """The breakpoints, or among very many those at which the density changes most."""
         if len(self.breakpoints) <= _MOST_KINKS:
             return self.breakpoints
-        assert self.exponent.law is not None
+        assert self.law is not None
         sides = jax.lax.stop_gradient(self.breakpoints) * as_float([[1 - 1e-6], [1 + 1e-6]])
-        before, after = jax.lax.stop_gradient(self.exponent.law.density(sides))
+        before, after = jax.lax.stop_gradient(self.law.density(sides))
         change = jnp.nan_to_num(jnp.abs(after - before) / (after + before))
         return self.breakpoints[jax.lax.top_k(change, _MOST_KINKS)[1]]
 
@@ -166,7 +169,7 @@ class Jumps:
         """Past a lone large claim, functions of the surplus repeat the shape of the small ones."""
         if len(self.breakpoints) <= _MOST_KINKS:
             return jnp.zeros(0)
-        law, lone = self.exponent.law, self.lone(32 * self.fineness)
+        law, lone = self.law, self.lone(32 * self.fineness)
         assert law is not None
         hazards = np.append(1e-9, np.linspace(0.3, 2.4, 10 * self.fineness) ** 2)
         offsets = law._quantile_at_hazard(as_float(hazards) - law.log_survival(as_float(0.0)))

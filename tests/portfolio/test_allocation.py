@@ -60,7 +60,8 @@ def observed(scales):
 def test_observed_lines_with_tied_losses(horizon):
     found = jxr.allocate(lambda m: capital(m, horizon), observed(np.ones(9)))
     assert_allclose(parts(found).sum(), found.value, rtol=1e-6)
-    expected = differences(lambda m: capital(m, horizon), observed, 9, [0, 8])
+    # Within a horizon whole-number losses leave kinks close by, which a longer step would cross.
+    expected = differences(lambda m: capital(m, horizon), observed, 9, [0, 8], step=1e-5)
     assert_allclose(parts(found)[[0, 8]], expected, atol=1e-5 * found.value)
 
 

@@ -127,6 +127,28 @@ def test_simulation_of_unlike_lines(law):
     assert abs(found.value - jxr.ruin_probability(lines, 2.0, horizon=3.0)) < 4 * found.error
 
 
+@exhaustive
+def test_a_penalty_sees_atoms_beside_infinitely_many_claims():
+    gamma = jxr.LevyRisk(premium=1.3, claims=levy.GammaProcess(2.0, 2.0))
+    lines = of(book(claims.Empirical([1.0, 1.0, 2.5]), 2.0), gamma)
+    found = jxr.checked(jxr.gerber_shiu, lines, 0.5, penalty=lambda x, y: 1 + 0 * y)
+    assert_allclose(found.value, jxr.ruin_probability(lines, 0.5), rtol=1e-4)
+
+
+def test_an_infinite_mean_beside_infinitely_many_claims():
+    gamma = jxr.LevyRisk(premium=1.3, claims=levy.GammaProcess(2.0, 2.0))
+    heavy = book(claims.Lomax(0.8, 1.0))
+    root = jxr.phi(of(heavy, gamma), 0.1)
+    assert_allclose(heavy.laplace_exponent(root) + gamma.laplace_exponent(root), 0.1, rtol=1e-9)
+
+
+def test_lines_of_one_family_against_their_mixture():
+    laws = [claims.LogNormal(-0.5, 1.0), claims.Exponential(2.0), claims.LogNormal(0.0, 0.5)]
+    lines = of(*(book(law, 1.3 * rate, rate) for rate, law in enumerate(laws, 1)))
+    same = book(claims.Mixture(np.arange(1, 4) / 6, laws), 7.8, 6.0)
+    assert_allclose(jxr.required_capital(lines, 0.01), jxr.required_capital(same, 0.01), rtol=1e-8)
+
+
 def test_gradient_and_hessian_against_differences_and_under_jit_and_vmap():
     def ruin(rate):
         return jxr.ruin_probability(of(MOTOR, book(claims.Exponential(rate), 50.0, 4.0)), 100.0)
