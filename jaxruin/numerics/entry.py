@@ -52,7 +52,7 @@ def _is_dynamic(leaf: Any) -> bool:
 def _widened(leaf: Any) -> Any:
     """Floats in the working precision, and never weakly typed, so that they share one program."""
     wanted = float_type()
-    if getattr(leaf, "dtype", None) == wanted and not getattr(leaf, "weak_type", False):
+    if hasattr(leaf, "dtype") and leaf.dtype == wanted and not getattr(leaf, "weak_type", False):
         return leaf
     if jnp.issubdtype(jnp.result_type(leaf), jnp.floating):
         return jnp.asarray(leaf, wanted) if is_traced(leaf) else np.asarray(leaf, wanted)
