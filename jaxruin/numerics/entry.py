@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from . import fallbacks
 from .accuracy import AccuracyWarning, Graded, warn_of_doubt
 from .calls import Points, are_numbers, call, concrete
 from .parameters import (
@@ -239,7 +240,8 @@ def verb(
 
         @functools.wraps(function)
         def public(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            result = graded(*args, **kwargs)
+            with fallbacks.included():
+                result = graded(*args, **kwargs)
             if not is_traced(result.doubtful) and np.asarray(result.doubtful).any():
                 warn_of_doubt(function.__name__, result, graded.signature.bind(*args, **kwargs))
             return result.value

@@ -47,3 +47,13 @@ def skipped() -> Iterator[None]:
         yield
     finally:
         _wanted.reset(token)
+
+
+@contextlib.contextmanager
+def included() -> Iterator[None]:
+    """For a result whose doubt is dropped, so that nothing would ask for a second try."""
+    token = _tracing.set(None)
+    try:
+        yield
+    finally:
+        _tracing.reset(token)

@@ -194,10 +194,11 @@ def is_ordinary(arrays: Sequence[Any]) -> bool:
     config: Any = jax.config
     if config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs:
         return False
-    if jax.device_count() == 1:
-        return True
-    placed = (array.devices() for array in arrays if isinstance(array, jax.Array))
-    return config.jax_default_device is None and all(d == {jax.devices()[0]} for d in placed)
+    usual = jax.devices()[0]
+    if config.jax_default_device not in (None, usual, usual.platform):
+        return False
+    alone = usual.platform == "cpu" and jax.device_count() == 1
+    return alone or all(x.devices() == {usual} for x in arrays if isinstance(x, jax.Array))
 
 
 def on_numbers(program: Program, arrays: Sequence[Any]) -> Any:

@@ -86,7 +86,7 @@ def _advance(old: Search, ruin: Graded, probability: Points, tolerance: float) -
     capital = jnp.where(settled, moved, jnp.where(endless, jnp.inf, jnp.where(closed, high, x)))
     # An error in the probability moves the capital by that error over the slope.
     error = x * ruin.error[:, 1] / jnp.abs(value * jnp.log(value) * slope)
-    done = settled | closed | endless
+    done = settled | closed | endless | jnp.isnan(x)
     error = jnp.where((x == 0) | endless, 0.0, jnp.where(done, error, high - jnp.maximum(low, 0.0)))
     lost = ~done | (~settled & (x > 0) & ~endless & ~(jnp.abs(value / probability - 1) < spacing))
     capital = jnp.where(high < 1 / largest() ** 0.9, 0.0, capital)
