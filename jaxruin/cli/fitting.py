@@ -7,6 +7,7 @@ from dataclasses import replace
 from ..claims import Spliced
 from ..inference import rank_families
 from ..inference.counts import counts_of, objections
+from ..inference.losses import rounding_share
 from ..inference.results import FitWarning
 from ..inference.splicing import SPLICED
 from ..report.losses import ranking_cautions
@@ -29,7 +30,10 @@ def fitted(
     classes = [SPLICED if kind is Spliced else kind for kind in classes]
     least, deductibles = float(history.losses.min()), history.deductibles
     require_between("--limit", limit, least if deductibles is None else 0, math.inf)
-    if truncation is not None and not 0 <= truncation <= least:
+    if (
+        truncation is not None
+        and not 0 <= truncation <= least + rounding_share() * truncation < math.inf
+    ):
         raise ValueError(
             f"--truncation must be from 0 to the smallest loss, {least:.10g}, got {truncation:.10g}"
         )

@@ -2,6 +2,7 @@
 
 import math
 import os
+import textwrap
 import warnings
 from dataclasses import replace
 from pathlib import Path
@@ -9,8 +10,9 @@ from typing import Any
 
 from ..data.writing import write_atomically
 from ..inference.risk_model import fit_of_model
-from ..report.cautions import cautions
-from ..report.curves import RuinCurve
+from ..report.cautions import cautions, extrapolation
+from ..report.comparison import Alternative
+from ..report.curves import HORIZONS, RuinCurve
 from ..report.findings import Findings, Study, investigate
 from ..report.wording import amount, percent, period, short_name
 from .book import Book, require_rate
@@ -51,6 +53,13 @@ def report(
         print()
         headings = ("Horizon", f"Capital for {percent(target, 6)}", "95% interval")
         print_table(headings, map(_cells, found.curves))
+    if len(found.alternatives) > 1:
+        print()
+        headings = ("Capital under", *map(period, HORIZONS))
+        rows = ((row.label, *map(amount, row.capitals.values())) for row in found.alternatives)
+        print_table(headings, rows)
+    if text := extrapolation(study, found):
+        print(f"\n{textwrap.fill(text, 100)}")
     print(f"\nWrote {output}")
 
 
@@ -89,6 +98,10 @@ def _document(book: Book, study: Study, found: Findings) -> dict[str, Any]:
         ranged = {"capital": curve.required, "low": low, "high": high}
         return {"horizon": curve.horizon, **ranged, "elasticities": shares}
 
+    def law(row: Alternative) -> dict[str, Any]:
+        each = [{"horizon": time, "capital": value} for time, value in row.capitals.items()]
+        return row._asdict() | {"capital": row.capitals[math.inf], "capitals": each}
+
     barrier = found.barrier and {"level": found.barrier.best, "value": found.barrier.worth}
     return {
         **book_document(book),
@@ -96,7 +109,8 @@ def _document(book: Book, study: Study, found: Findings) -> dict[str, Any]:
         "probability": study.probability,
         "held_fixed": study.held_fixed,
         "capitals": list(map(capital, found.curves)),
-        "laws": [alternative._asdict() for alternative in found.alternatives],
+        "laws": list(map(law, found.alternatives)),
+        "extrapolation": extrapolation(study, found),
         "discount": study.discount,
         "barrier": barrier,
         "cross_check": [check._asdict() for check in found.checks],

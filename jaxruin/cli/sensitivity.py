@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
-import jax.numpy as jnp
+import numpy as np
 
 from .. import ruin_probability, sensitivities
 from ..inference.risk_model import fit_of_model
@@ -53,28 +53,27 @@ def sensitivity(
 
 
 def _results(book: Book, capitals: list[float], horizon: float | None) -> list[dict[str, Any]]:
-    model, fit, points = book.model(), book.source.fit, jnp.asarray(capitals)
+    model, fit, points = book.model(), book.source.fit, np.array(capitals)
     names = studied_parameters(model, fit and fit_of_model(fit, model, None))
     if book.intensity is None and book.source.law is not None:
         names.remove("intensity")
-    # Unlike its traced copy, this call warns of a doubtful value.
-    probabilities = ruin_probability(model, points, horizon=horizon).tolist()
     table = sensitivities(
         lambda moved: ruin_probability(moved, points, horizon=horizon), model, parameters=names
     )
-    values = dict(zip(table.parameters, table.estimates.tolist(), strict=True))
+    columns = (table.estimates, table.derivatives, table.elasticities)
+    rows = list(zip(names, *(column.tolist() for column in columns), strict=True))
     return [
         {
             "capital": capital,
-            "probability": probabilities[index],
+            "probability": table.value.tolist()[index],
             "parameters": [
                 {
                     "parameter": short_name(name),
-                    "value": values[name],
-                    "derivative": float(table[name].derivative[index]),
-                    "elasticity": float(table[name].elasticity[index]),
+                    "value": value,
+                    "derivative": derivatives[index],
+                    "elasticity": elasticities[index],
                 }
-                for name in names
+                for name, value, derivatives, elasticities in rows
             ],
         }
         for index, capital in enumerate(capitals)

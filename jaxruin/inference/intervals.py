@@ -50,6 +50,12 @@ def normal_quantile(owner: str, level: float) -> float:
     return statistics.NormalDist().inv_cdf((1 + level) / 2)
 
 
+def normal_margin(gradient: Values, covariance: Values, level: float) -> Values:
+    """Half the width of the delta method's interval. `gradient` has a row for each parameter."""
+    variance = np.einsum("i...,ij,j...->...", gradient, covariance, gradient)
+    return normal_quantile("uncertainty", level) * np.sqrt(np.maximum(variance, 0.0))
+
+
 def natural_scale(values: Values) -> str:
     """The narrowest range, of a probability or of an amount, that holds all these numbers."""
     if np.any(values < 0):

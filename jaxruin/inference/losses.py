@@ -154,7 +154,7 @@ class Losses(NamedTuple):
         return Losses(values, truncation, None if np.ndim(self.limit) else self.limit)
 
 
-def _rounding(*given: Any) -> float:
+def rounding_share(*given: Any) -> float:
     """The share of a size by which rounding may have moved it.
 
     A loss net of a deductible carries the rounding of the larger gross loss, so in double precision
@@ -227,7 +227,7 @@ def as_losses(
         return _as_bands(owner, losses, truncation, limit)
     history = losses if hasattr(losses, "losses") else None
     given = losses if history is None else history.losses
-    values, rounding = as_vector(owner, "losses", given), _rounding(given, truncation, limit)
+    values, rounding = as_vector(owner, "losses", given), rounding_share(given, truncation, limit)
     refuse(owner, "losses", values, values < 0, "negative. Net off or remove recoveries")
 
     def term(name: str, value: Any, absent: float) -> Vector:
@@ -269,7 +269,7 @@ def cautions_for(losses: Losses, lowest_possible: float) -> list[str]:
             "truncation; without it the fit is biased."
         )
     top = losses.values.max()
-    repeats = np.unique(_snapped(losses.values, top, _rounding()), return_counts=True)[1]
+    repeats = np.unique(_snapped(losses.values, top, rounding_share()), return_counts=True)[1]
     if losses.limit is None and repeats[-1] >= 5 and repeats[-1] > repeats[-4:-1].sum():
         found.append(
             f"{repeats[-1]} losses equal the largest, {top:.10g}. If they were capped "

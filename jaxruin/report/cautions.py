@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ..models.levy_risk import CramerLundberg
+from .comparison import OBSERVED, Alternative
 from .curves import RuinCurve
 from .findings import Findings, Study
 from .wording import amount, listed, percent, period
@@ -62,29 +63,72 @@ def _of_size(study: Study, found: Findings) -> Iterator[str]:
             )
 
 
+def _under(row: Alternative) -> str:
+    return "the losses themselves" if row.law == OBSERVED else f"the {row.law} law"
+
+
+def _spread(rows: Sequence[Alternative], horizon: float) -> str:
+    """Reads "from 2 under the Gamma law to 5 under the Lomax law"."""
+    known = sorted(
+        (r for r in rows if not math.isnan(r.capitals[horizon])), key=lambda r: r.capitals[horizon]
+    )
+    ends = [f"{amount(row.capitals[horizon])} under {_under(row)}" for row in (known[0], known[-1])]
+    return ends[0] if len(known) == 1 else "from {} to {}".format(*ends)
+
+
 def _of_laws(study: Study, found: Findings) -> Iterator[str]:
-    if len(found.alternatives) < 2 or study.fit is None:
+    if len(found.alternatives) < 2:
         return
-    chosen, *others = found.alternatives
-    low, high = found.curves[-1].interval or (0.0, math.inf)
-    low, high = max(low, chosen.capital / 1.5), min(high, chosen.capital * 1.5)
-    apart = [other for other in others if not low <= other.capital <= high]
-    if apart and not math.isnan(chosen.capital):
-        capitals = listed([f"{amount(x.capital)} under the {x.law} law" for x in apart])
+    (chosen, *others), said = found.alternatives, []
+    for curve in found.curves:
+        low, high = curve.interval or (0.0, math.inf)
+        low, high = max(low, curve.required / 1.5), min(high, curve.required * 1.5)
+        capitals = [other.capitals[curve.horizon] for other in others]
+        if any(capital < low or capital > high for capital in capitals):
+            said.append(
+                f"The capital ({period(curve.horizon)}) is {amount(curve.required)} under "
+                f"{_under(chosen)}, but {_spread(others, curve.horizon)}."
+            )
+    if said:
+        yield f"The choice of claim law matters. {said[0]} The intervals leave this out."
+    if far := _extrapolated(study, found):
         yield (
-            f"The choice of claim law matters. The capital required for ever is "
-            f"{amount(chosen.capital)} under the {chosen.law} law, but {capitals}. The intervals "
-            "leave this out."
+            f"The capitals ({listed([period(horizon) for horizon in far])}) rest on fitted "
+            f"claims far above the largest loss seen, {amount(study.largest_loss)}. If sums "
+            "insured or reinsurance cap a claim, give --limit."
         )
-    largest = float(study.fit.observations.max())
-    far = [curve for curve in found.curves if 3 * largest < curve.required < math.inf]
-    near_empirical = chosen.capital <= 1.5 * others[-1].capital and others[-1].law == "Empirical"
-    if far and not near_empirical and study.fit.limit is None:
-        yield (
-            f"The capitals ({listed([period(curve.horizon) for curve in far])}) rest on fitted "
-            f"claims far above the largest loss seen, {amount(largest)}. If sums insured or "
-            "reinsurance cap a claim, give --limit."
-        )
+
+
+def _extrapolated(study: Study, found: Findings) -> list[float]:
+    """The horizons whose capital is there for claims larger than any that was seen."""
+    if len(found.alternatives) < 2 or not study.has_unseen_claims:
+        return []
+    chosen, observed = found.alternatives[0].capitals, found.alternatives[-1].capitals
+    return [
+        horizon
+        for horizon, capital in chosen.items()
+        if 3 * study.largest_loss < capital < math.inf and not capital <= 1.5 * observed[horizon]
+    ]
+
+
+def extrapolation(study: Study, found: Findings) -> str | None:
+    """Why the capital for ever is so large, if claims that nobody has seen are the cause."""
+    if math.inf not in _extrapolated(study, found):
+        return None
+    (chosen, *_, observed), largest = found.alternatives, study.largest_loss
+    fitted, ever = found.alternatives[:-1], chosen.capitals[math.inf]
+    rivals = (
+        f" Laws that pass the same tests need {_spread(fitted, math.inf)}." if fitted[1:] else ""
+    )
+    return (
+        f"The capital for ever, {amount(ever)}, rests on extrapolation. It is "
+        f"{amount(ever / largest, 2)} times the largest loss seen, {amount(largest)}. A fitted law "
+        "carries the pattern of the losses on to sizes that nobody has seen, and with no end to "
+        "time even a very rare claim of such a size may come. The data cannot say how rare it is."
+        f"{rivals} With no claim above the largest seen, the losses themselves need "
+        f"{amount(observed.capitals[math.inf])}. Read the figure as a sign of a heavy tail, not "
+        "as an amount to hold."
+    )
 
 
 def missing_bands(curves: Sequence[RuinCurve]) -> Iterator[str]:

@@ -1,22 +1,23 @@
 """Ruin curves with the capital that meets a target, and what the parameters do to both."""
 
 import math
-import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..inference.intervals import normal_quantile, normal_range
+from ..inference.intervals import normal_margin, normal_range
+from ..inference.observations import Vector as Values
 from ..inference.results import Fit
+from ..inference.sensitivity import Sensitivities, sensitivities
 from ..models.base import AbstractLevyModel
-from ..numerics.entry import AccuracyWarning
-from .parameters import Move, moves_of, obstacle_to_band
-from .tracing import OutOfReach, Point, Tracer, Values, height_of, interpolate
-from .wording import period
+from ..quantities.ruin import ruin_probability
+from ..scale.methods import Method
+from .evaluation import Capital, Question, ruin_at
+from .parameters import obstacle_to_band
+from .tracing import traced
 
 HORIZONS = (1.0, 5.0, 10.0, math.inf)
-_POINTS_DRAWN = 160
 
 
 class RuinCurve(NamedTuple):
@@ -37,6 +38,8 @@ class RuinCurve(NamedTuple):
 
 def typical_loss(model: Any) -> float:
     """The scale of the smallest capitals worth showing."""
+    if lines := getattr(model, "lines", None):
+        return min(map(typical_loss, lines.values()))
     law = getattr(model, "claims", None)
     size = float(law.mean if hasattr(model, "intensity") and law else np.sqrt(model.variance))
     if 0 < size < math.inf:
@@ -44,92 +47,70 @@ def typical_loss(model: Any) -> float:
     return abs(float(model.premium_rate)) / float(getattr(model, "intensity", 1.0)) or 1.0
 
 
-def ruin_curves(
+def least_shown(model: AbstractLevyModel, capitals: Iterable[Capital]) -> float:
+    """The capital at which all the curves of one chart start."""
+    size = typical_loss(model)
+    least = min(
+        (found.value for found in capitals if 0 < found.value < math.inf), default=16 * size
+    )
+    return min(max(size, least / 150), least / 10)
+
+
+def ruin_curve(
     model: AbstractLevyModel,
-    horizons: Sequence[float],
-    target: float,
-    *,
+    capital: Capital,
+    left: float,
+    parameters: Sequence[str] = (),
     fit: Fit | None = None,
     claims_range: tuple[float, float] = (math.nan, math.nan),
-    with_elasticities: bool = False,
-    announce: Callable[[float], None] = lambda horizon: None,
-) -> list[RuinCurve]:
-    """A curve for each of the rising `horizons`, with bands if `fit` is a fit of `model`."""
-    size, curves = typical_loss(model), []
-    moves = moves_of(model, fit) if with_elasticities or fit is not None else []
-
-    def curve_by(horizon: float) -> RuinCurve:
-        # Each search starts where the last one ended, and all curves start at one capital.
-        guess = next((c.required for c in curves[::-1] if 0 < c.required < math.inf), 16 * size)
-        tracer = Tracer(model, horizon if min(horizons) < math.inf else None)
-        required, root = tracer.solve(target, guess)
-        right = guess if root is None else _past(root)
-        left = curves[0].capitals[0] if curves else min(max(size, right / 200), right / 15)
-        if required == math.inf:
-            return RuinCurve(horizon, np.array([left, 2 * right]), np.ones(2), required)
-        points = tracer.cover(left, right)
-        capitals = np.geomspace(left, right, _POINTS_DRAWN)
-        obstacle = None if fit is None else obstacle_to_band(model, horizon, claims_range)
-        probabilities = interpolate(points, capitals)
-        curve = RuinCurve(horizon, capitals, probabilities, required, obstacle=obstacle)
-        tracer.warn_of_doubt()
-        return _with_parameters(curve, tracer, points, root, moves, None if obstacle else fit)
-
-    for horizon in horizons:
-        announce(horizon)
-        try:
-            curves.append(curve_by(horizon))
-        except OutOfReach as error:
-            message = f"One curve ({period(horizon)}) is left out: {error}."
-            warnings.warn(message, AccuracyWarning, stacklevel=2)
-    if not curves:
-        raise OutOfReach("no ruin curve could be computed")
-    return curves
-
-
-def _past(root: Point) -> float:
-    """A capital at which the probability is about a third of the target's."""
-    rise = height_of(root.probability / 3) - root.height
-    return root.capital * math.exp(min(rise / root.slope, math.log(1000)))
-
-
-def _gradient(tracer: Tracer, point: Point, moves: list[Move]) -> Values:
-    """The derivative of the point's height in each parameter."""
-    moved = [Tracer(move.model, tracer.horizon).at(point.capital).height for move in moves]
-    return (np.array(moved) - point.height) / np.array([move.step for move in moves])
-
-
-def _with_parameters(
-    curve: RuinCurve,
-    tracer: Tracer,
-    points: list[Point],
-    root: Point | None,
-    moves: list[Move],
-    fit: Fit | None,
 ) -> RuinCurve:
-    """Add elasticities, and with a fit the delta method's ranges as `uncertainty` forms them."""
-    at_root = np.zeros(len(moves))
-    if root is not None and moves:
-        at_root = _gradient(tracer, root, moves)
-        shares = zip(moves, (-at_root / root.slope).tolist(), strict=True)
-        curve = curve._replace(elasticities={m.parameter: m.value * s for m, s in shares})
+    """The curve from `left` to past `capital`, with the elasticities in `parameters`.
+
+    If `fit` is a fit of `model`, and its parameters are among those, there are ranges too.
+    """
+    required, asked = capital
+    horizon, lowest, is_inside = asked.horizon, asked.points / 3, 0 < required < math.inf
+    through = required if is_inside else 16 * left
+    if required == math.inf:
+        return RuinCurve(horizon, np.array([left, through]), np.ones(2), required)
+    drawn = traced(lambda u: ruin_at(model, u, horizon, lowest), left, through, lowest)
+    obstacle = None if fit is None else obstacle_to_band(model, horizon, claims_range)
+    curve, fit = RuinCurve(horizon, *drawn, required, obstacle=obstacle), None if obstacle else fit
+    if is_inside and parameters:
+        table = sensitivities(asked, model, parameters=parameters)
+        shares = dict(zip(parameters, table.elasticities.tolist(), strict=True))
+        curve = curve._replace(elasticities=shares)
+        if fit is not None:
+            ends = normal_range(np.array(required), _margin(table, parameters, fit), "log")
+            curve = curve._replace(interval=(float(ends[0]), float(ends[1])))
     if fit is None:
         return curve
-    order = [[move.parameter for move in moves].index(name) for name in fit.parameters]
-    quantile = normal_quantile("report", 0.95)
+    return curve._replace(band=_band(curve, asked.method, model, parameters, fit))
 
-    def margin(gradient: Values) -> float:
-        return quantile * math.sqrt(max(gradient @ fit.covariance @ gradient, 0.0))
 
-    margins = {} if root is None else {root.capital: margin(at_root[order])}
-    if root is not None:
-        ends = curve.required * np.exp(np.array([-1, 1]) * margins[root.capital] / root.slope)
-        curve = curve._replace(interval=tuple(ends.tolist()))
-    for point in (points[-1], *points):
-        is_apart = all(abs(math.log(point.capital / other)) > math.log(2.5) for other in margins)
-        if (is_apart or point in (points[0], points[-1])) and point.capital not in margins:
-            margins[point.capital] = margin(_gradient(tracer, point, [moves[i] for i in order]))
-    knots, widths = np.array(sorted(margins.items())).T
-    p = curve.probabilities
-    in_height = np.interp(np.log(curve.capitals), np.log(knots), widths)
-    return curve._replace(band=normal_range(p, -in_height * p * np.log(p), "logit"))
+def _margin(table: Sensitivities, parameters: Sequence[str], fit: Fit) -> Values:
+    rows = [parameters.index(name) for name in fit.parameters]
+    return normal_margin(np.asarray(table.derivatives)[rows], np.asarray(fit.covariance), 0.95)
+
+
+def _band(
+    curve: RuinCurve, method: Method, model: AbstractLevyModel, parameters: Sequence[str], fit: Fit
+) -> tuple[Values, Values]:
+    """The ranges at a few capitals, joined by their share of the probability's logarithm."""
+    p, logs = curve.probabilities, np.log(curve.probabilities)
+    # Evenly along the curve as it is drawn, so that a steep fall gets its share.
+    places = np.linspace(0, 1, len(p)) + (logs - logs[0]) / (logs[-1] - logs[0] or 1.0)
+    count = 12 if curve.horizon == math.inf else 4
+    knots = np.interp(np.linspace(0, places[-1], count), places, curve.capitals)
+
+    def ruin(pair: tuple[AbstractLevyModel, Any]) -> Any:
+        return Question(ruin_probability, pair[1] * knots, curve.horizon, method)(pair[0])
+
+    # The capitals move too, as they do in `required_capital`, whose program then serves here.
+    moving = [*(f"[0].{name}" for name in parameters), "[1]"]
+    table = sensitivities(ruin, (model, 1.0), parameters=moving)
+    found = np.clip(np.asarray(table.value), 1e-300, 1 - 1e-7)
+    shares = _margin(table, parameters, fit) / (found * np.log(found))
+    return normal_range(
+        p, np.interp(places, np.linspace(0, places[-1], count), shares) * p * logs, "logit"
+    )

@@ -75,9 +75,9 @@ def draw_tails(ax: "Axes", tails: Tails) -> None:
     ax.legend(loc="lower left")
 
 
-def draw_by_threshold(ax: "Axes", curve: TailCurve, chosen: float, label: str) -> None:
+def _by_threshold(ax: "Axes", curve: TailCurve, chosen: float, label: str) -> None:
     """With a 95% band, and a line at the `chosen` threshold if that is finite."""
-    ax.semilogx(curve.threshold, curve.value, color="C0", label="estimate")
+    ax.plot(curve.threshold, curve.value, color="C0", label="estimate")
     low, high = curve.value - 1.96 * curve.error, curve.value + 1.96 * curve.error
     ax.fill_between(curve.threshold, low, high, color="C0", alpha=0.16, lw=0, label="95% band")
     if math.isfinite(chosen):
@@ -87,16 +87,29 @@ def draw_by_threshold(ax: "Axes", curve: TailCurve, chosen: float, label: str) -
     ax.legend(loc="best")
 
 
+def draw_mean_excess(ax: "Axes", curve: TailCurve, chosen: float) -> None:
+    _by_threshold(ax, curve, chosen, "Mean excess")
+    ax.set_ylim(bottom=0)
+
+
+def draw_stability(ax: "Axes", curve: TailCurve, chosen: float) -> None:
+    ax.set_xscale("log")
+    _by_threshold(ax, curve, chosen, "Shape of the tail")
+
+
 def draw_ruin(ax: "Axes", curves: Sequence[RuinCurve], target: float) -> None:
+    right = max(curve.capitals[-1] for curve in curves)
     for curve in curves:
-        (line,) = ax.loglog(curve.capitals, curve.probabilities, label=period(curve.horizon))
+        # Certain ruin is a level line across the chart.
+        capitals = [curve.capitals[0], right] if curve.required == math.inf else curve.capitals
+        (line,) = ax.loglog(capitals, curve.probabilities, label=period(curve.horizon))
         if curve.band is not None:
             ax.fill_between(curve.capitals, *curve.band, color=line.get_color(), alpha=0.16, lw=0)
         if 0 < curve.required < math.inf:
             ax.plot(curve.required, target, "o", color=line.get_color(), markersize=5)
     ax.axhline(target, label=f"target, {percent(target)}", **_GUIDE)
     ax.set_ylim(min(target, *(curve.probabilities[0] for curve in curves)) / 2.5, 1.1)
-    ax.set_xlim(curves[0].capitals[0], max(curve.capitals[-1] for curve in curves))
+    ax.set_xlim(curves[0].capitals[0], right)
     _amounts(ax.xaxis, "Starting capital")
     _shares(ax.yaxis, "Probability of ruin")
     ax.legend(loc="best")

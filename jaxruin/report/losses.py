@@ -1,18 +1,20 @@
 """Losses beside fitted laws, thinned to what a chart can show."""
 
+import math
 from collections.abc import Iterator, Sequence
-from typing import TYPE_CHECKING, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from ..claims import Empirical
 from ..inference.goodness import Ranking
+from ..inference.laws import ObservedBody
 from ..inference.losses import Losses
 from ..inference.observations import Vector as Values
+from ..inference.recording import threshold_of
 from ..inference.results import Fit, losses_of
+from ..inference.tails import TailCurve, excess_curve
 from .wording import listed
-
-if TYPE_CHECKING:
-    from ..inference.tails import TailCurve
 
 _MOST_POINTS = 400
 # The 5% point of the Anderson-Darling distance for a law that was not fitted, so a lenient one.
@@ -48,10 +50,18 @@ def _from_the_top(losses: Losses) -> tuple[Values, Values, Values]:
     return losses.costs[order][picks], np.minimum(np.cumsum(shares)[picks], 1.0), shares[picks]
 
 
-def thinned(curve: "TailCurve") -> "TailCurve":
-    """All the highest thresholds, and fewer and fewer others."""
+def mean_excess_of(fit: Fit) -> TailCurve:
+    """At all the highest thresholds, and fewer and fewer others."""
+    curve = excess_curve("plot_mean_excess", losses_of(fit))
     rows = len(curve.value) - 1 - _picks(len(curve.value))[::-1]
     return curve._make(column[rows] for column in curve)
+
+
+def threshold_in(fit: Fit) -> float:
+    """Where a spliced law's tail begins; infinite for any other."""
+    law = fit.law
+    is_observed = isinstance(law, ObservedBody)
+    return threshold_of(law) if is_observed else float(getattr(law, "threshold", math.inf))
 
 
 def quantiles_of(fit: Fit) -> Quantiles:
@@ -70,15 +80,18 @@ def tails_of(fits: Sequence[Fit]) -> Tails:
     return Tails(costs, reached, sizes, survivals)
 
 
-def distinct_fits(fits: Sequence[Fit]) -> list[Fit]:
-    """The converged fits, without second forms of one law, such as Lomax and generalised Pareto."""
-    by_score = {}
-    for fit in fits:
-        if fit.converged:
-            by_score.setdefault(
-                fit.family if fit.log_likelihood is None else round(fit.aic, 3), fit
-            )
+def plausible_fits(ranking: Ranking) -> list[Fit]:
+    """The chosen fit and all that the losses do not reject, with only one form of each law."""
+    best, by_score = ranking.fits[0], {}
+    for fit in ranking.fits:
+        if fit is best or (fit.converged and not fit.rejections):
+            score = fit.family if fit.log_likelihood is None else round(fit.aic, 3)
+            by_score.setdefault(score, fit)
     return list(by_score.values())
+
+
+def observed_claims(fit: Fit) -> Empirical:
+    return Empirical(losses_of(fit).costs, fit.weights)
 
 
 def ranking_cautions(ranking: Ranking) -> Iterator[str]:

@@ -14,10 +14,11 @@ from matplotlib.figure import Figure
 
 from ..data.history import SkippedRow
 from . import drawing, simulation, wording
+from .cautions import extrapolation
 from .findings import Findings, Study
 
 # Colours that stay apart for readers with colour blindness.
-_COLOURS = ["0072b2", "e69f00", "009e73", "b0306a"]
+_COLOURS = ["0072b2", "e69f00", "009e73", "b0306a", "56b4e9", "d55e00", "8c8c00", "7b52ab"]
 _STYLE = {
     "axes.axisbelow": True,
     "axes.edgecolor": "0.6",
@@ -63,6 +64,8 @@ def _charts(study: Study, found: Findings) -> dict[str, Markup]:
         "Claim counts": ((_HALF, 2.8), drawing.draw_counts, counts),
         "Quantiles": ((_HALF, 3.3), drawing.draw_quantiles, found.quantiles),
         "Tails": ((_HALF, 3.3), drawing.draw_tails, found.tails),
+        "Mean excess": ((_HALF, 3.0), drawing.draw_mean_excess, found.mean_excess, found.threshold),
+        "Stability": ((_HALF, 3.0), drawing.draw_stability, found.stability, found.threshold),
         "Ruin": ((_FULL, 3.7), drawing.draw_ruin, found.curves, study.probability),
         "Sensitivity": ((_FULL, 0.8 + 0.58 * rows), drawing.draw_elasticities, bars, change),
         "Dividends": ((_HALF, 3.1), drawing.draw_barrier, found.barrier),
@@ -88,6 +91,7 @@ def render(preface: Preface, study: Study, found: Findings) -> str:
         found=found,
         charts=_charts(study, found),
         best=None if study.ranking is None else study.ranking.fits[0],
+        extrapolation=extrapolation(study, found),
         held=study.held_fixed,
         simulation=simulation,
         infinity=math.inf,

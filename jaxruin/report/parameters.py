@@ -1,29 +1,14 @@
-"""Which parameters of a model to study, how well they are known, and the model with one moved."""
+"""Which parameters of a model to study, and how well they are known."""
 
 import math
 import warnings
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from ..claims import Empirical
-from ..claims.phase_type import SIMPLEX
-from ..inference.leaves import element_values, float_leaves, replaced
+from ..inference.leaves import float_leaves
 from ..inference.propagation import uncertainty
 from ..inference.results import Fit, FitWarning
 from ..models.base import AbstractLevyModel
-
-# Ruin probabilities are smooth to about 1e-11, so differences over this step keep five digits.
-_STEP = 1e-6
-
-
-class Move(NamedTuple):
-    """A model in which `parameter` has gone from `value` to `value + step`."""
-
-    parameter: str
-    value: float
-    step: float
-    model: AbstractLevyModel
 
 
 def studied_parameters(model: AbstractLevyModel, fit: Fit | None) -> list[str]:
@@ -37,28 +22,6 @@ def studied_parameters(model: AbstractLevyModel, fit: Fit | None) -> list[str]:
     if fit is None:
         return names
     return [n for n in names if n in fit.parameters or "." not in n or n == "claims.limit"]
-
-
-def moves_of(model: AbstractLevyModel, fit: Fit | None) -> list[Move]:
-    """A small step in each parameter. The moved models reuse whatever was compiled for `model`."""
-    values, errors = element_values(model), {} if fit is None else fit.standard_errors
-    sizes = {n: max(abs(values[n]), errors.get(n, 0.0)) for n in studied_parameters(model, fit)}
-    moves = []
-    for leaf in float_leaves(model):
-        for index, name in enumerate(leaf.elements):
-            if sizes.get(name):
-                # Downwards, where a generator's rows and a stable index stay in range.
-                step, moved = -_STEP * sizes[name], np.array(leaf.value, float)
-                moved.flat[index] += step
-                moved = moved / moved.sum() if leaf.domain is SIMPLEX else moved
-                changed = replaced(model, {leaf.position: _like(leaf.value, moved)})
-                moves.append(Move(name, values[name], step, changed))
-    return moves
-
-
-def _like(original: Any, value: np.ndarray) -> Any:
-    """`value` in an array of the original's kind, since another kind would compile again."""
-    return 0 * original + value
 
 
 def expected_claims_range(fit: Fit) -> tuple[float, float]:

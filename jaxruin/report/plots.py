@@ -8,20 +8,20 @@ from typing import TYPE_CHECKING
 import numpy as np
 from jaxtyping import PRNGKeyArray
 
-from ..inference.laws import ObservedBody
-from ..inference.recording import threshold_of
 from ..inference.results import Fit, FitWarning, losses_of
 from ..inference.sensitivity import Sensitivities
-from ..inference.tails import excess_curve
 from ..inference.thresholds import shape_curve
 from ..models.base import AbstractLevyModel, require_model
+from ..numerics.entry import AccuracyWarning
 from . import drawing
 from .barrier import barrier_curve
 from .cautions import missing_bands
-from .curves import HORIZONS, ruin_curves
-from .losses import quantiles_of, tails_of, thinned
-from .parameters import expected_claims_range
+from .curves import HORIZONS, least_shown, ruin_curve
+from .evaluation import OutOfReach, capital_for
+from .losses import mean_excess_of, quantiles_of, tails_of, threshold_in
+from .parameters import expected_claims_range, studied_parameters
 from .simulation import simulated_paths
+from .wording import period
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -90,12 +90,6 @@ def plot_tail(ax: "Axes", *fits: Fit) -> None:
     drawing.draw_tails(ax, tails_of(fits))
 
 
-def _threshold_in(fit: Fit) -> float:
-    law = fit.law
-    is_observed = isinstance(law, ObservedBody)
-    return threshold_of(law) if is_observed else float(getattr(law, "threshold", math.inf))
-
-
 def plot_mean_excess(ax: "Axes", fit: Fit) -> None:
     """The mean excess of a fit's losses over each threshold, as `mean_excess` gives it.
 
@@ -111,10 +105,7 @@ def plot_mean_excess(ax: "Axes", fit: Fit) -> None:
         [4.  4.5]
     """
     _require_losses("plot_mean_excess", fit)
-    curve = thinned(excess_curve("plot_mean_excess", losses_of(fit)))
-    drawing.draw_by_threshold(ax, curve, _threshold_in(fit), "Mean excess")
-    ax.set_xscale("linear")  # on which that line is straight
-    ax.set_ylim(bottom=0)
+    drawing.draw_mean_excess(ax, mean_excess_of(fit), threshold_in(fit))
 
 
 def plot_stability(ax: "Axes", fit: Fit) -> None:
@@ -131,8 +122,7 @@ def plot_stability(ax: "Axes", fit: Fit) -> None:
         'Shape of the tail'
     """
     _require_losses("plot_stability", fit)
-    curve = shape_curve("plot_stability", losses_of(fit))
-    drawing.draw_by_threshold(ax, curve, _threshold_in(fit), "Shape of the tail")
+    drawing.draw_stability(ax, shape_curve("plot_stability", losses_of(fit)), threshold_in(fit))
 
 
 def plot_ruin(
@@ -163,7 +153,17 @@ def plot_ruin(
         raise ValueError(f"plot_ruin: probability must be in (0, 1), got {probability!r}.")
     fit = model if isinstance(model, Fit) and model.exposure is not None else None
     claims_range = (math.nan, math.nan) if fit is None else expected_claims_range(fit)
-    curves = ruin_curves(process, times, probability, fit=fit, claims_range=claims_range)
+    names, capitals = [] if fit is None else studied_parameters(process, fit), []
+    for time in times:
+        try:
+            capitals.append(capital_for(process, probability, time))
+        except OutOfReach as error:
+            message = f"plot_ruin: one curve ({period(time)}) is left out: {error}."
+            warnings.warn(message, AccuracyWarning, stacklevel=2)
+    if not capitals:
+        raise OutOfReach("plot_ruin: no curve could be computed. Try shorter horizons.")
+    left = least_shown(process, capitals)
+    curves = [ruin_curve(process, capital, left, names, fit, claims_range) for capital in capitals]
     for text in missing_bands(curves):
         warnings.warn(f"plot_ruin: {text}", FitWarning, stacklevel=2)
     drawing.draw_ruin(ax, curves, probability)

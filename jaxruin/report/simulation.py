@@ -8,9 +8,10 @@ import jax
 import numpy as np
 
 from .. import mc
+from ..inference.observations import Vector as Values
 from ..models.base import AbstractLevyModel
-from .curves import RuinCurve
-from .tracing import Tracer, Values
+from .curves import HORIZONS, RuinCurve
+from .evaluation import ruin_at
 from .wording import rounded
 
 CHECK_PATHS = 20_000
@@ -36,9 +37,15 @@ class Paths(NamedTuple):
     surpluses: Values
 
 
+def _intensity(model: Any) -> float:
+    if lines := getattr(model, "lines", None):
+        return sum(map(_intensity, lines.values()))
+    return float(getattr(model, "intensity", MOST_CLAIMS_CHECKED))
+
+
 def _within_budget(model: Any, horizons: Sequence[float], most_claims: float) -> list[float]:
     """The horizons that hold few enough claims, or else one shorter horizon that does."""
-    longest = most_claims / float(getattr(model, "intensity", MOST_CLAIMS_CHECKED))
+    longest = most_claims / _intensity(model)
     return [horizon for horizon in horizons if horizon <= longest] or [rounded(longest, 1)]
 
 
@@ -61,24 +68,25 @@ def _capitals_to_check(curve: RuinCurve) -> tuple[float, float]:
     return rounded(common, 2), rounded(curve.required)
 
 
-def cross_check(model: AbstractLevyModel, curves: Sequence[RuinCurve]) -> list[Check]:
-    by_horizon = {curve.horizon: curve for curve in curves if curve.required < math.inf}
-    horizons = _within_budget(model, list(by_horizon), MOST_CLAIMS_CHECKED)
-    checks = []
-    for seed, horizon in enumerate(horizons + [math.inf] * (math.inf in by_horizon), 1):
-        capitals = _capitals_to_check(by_horizon.get(horizon, curves[0]))
-        computed = Tracer(model, horizon).probabilities(*capitals)
-        found = mc.ruin_probability(
-            jax.random.key(seed),
-            model,
-            np.array(capitals),
-            paths=CHECK_PATHS,
-            horizon=None if horizon == math.inf else horizon,
-            method=None if horizon == math.inf else "storage",
-        )
-        low, high = map(np.asarray, found.interval(CHECK_CONFIDENCE))
-        # A simulation with nothing left to chance has no interval to absorb rounding.
-        agrees = (low * (1 - 1e-6) <= computed) & (computed <= high * (1 + 1e-6))
-        columns = (column.tolist() for column in (computed, found.value, found.error, agrees))
-        checks += [Check(horizon, *row) for row in zip(capitals, *columns, strict=True)]
-    return checks
+def cross_check(model: AbstractLevyModel, curve: RuinCurve) -> list[Check]:
+    """Nothing where the horizon holds too many claims, but the first is then shortened."""
+    horizon, is_endless = curve.horizon, curve.horizon == math.inf
+    if not is_endless:
+        (horizon,) = _within_budget(model, [horizon], MOST_CLAIMS_CHECKED)
+    if curve.required == math.inf or (horizon != curve.horizon != HORIZONS[0]):
+        return []
+    capitals = _capitals_to_check(curve)
+    computed = ruin_at(model, capitals, horizon, 1 / CHECK_PATHS)
+    found = mc.ruin_probability(
+        jax.random.key(1 + HORIZONS.index(curve.horizon)),
+        model,
+        np.array(capitals),
+        paths=CHECK_PATHS,
+        horizon=None if is_endless else horizon,
+        method=None if is_endless else "storage",
+    )
+    low, high = map(np.asarray, found.interval(CHECK_CONFIDENCE))
+    # A simulation with nothing left to chance has no interval to absorb rounding.
+    agrees = (low * (1 - 1e-6) <= computed) & (computed <= high * (1 + 1e-6))
+    columns = (column.tolist() for column in (computed, found.value, found.error, agrees))
+    return [Check(horizon, *row) for row in zip(capitals, *columns, strict=True)]

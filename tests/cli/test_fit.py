@@ -91,3 +91,8 @@ def test_a_rejected_family_warns_and_a_spliced_fit_is_saved_with_its_reason(
         first["fitting"]["reason"],
         first["mean_claim"],
     )
+
+
+def test_a_truncation_within_rounding_of_the_smallest_loss_is_taken(run, claims_file):
+    found = run(f"{FIT} --truncation {0.1 + 0.2!r} --json", claims_file([0.3, 1.3, 2.3]))
+    assert best(found)["parameters"][0]["value"] == pytest.approx(1.0)

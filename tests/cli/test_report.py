@@ -8,6 +8,7 @@ import pytest
 import jaxruin as jxr
 from jaxruin.report import findings
 from jaxruin.report.simulation import Check
+from jaxruin.report.wording import amount
 
 REPORT = "report --family Exponential --truncation 0 --loading 0.25"
 MARKUP = "<b>$x^$ & {{7*7}}"
@@ -55,6 +56,16 @@ def test_a_whole_report(run, claims_file, exponential, page):
         found = jxr.ruin_probability(model, np.full(2, row["capital"]), horizon=horizon)
         assert (row["horizon"], found[0]) == pytest.approx((horizon, 0.005), rel=1e-4)
     assert [row["law"] for row in result["laws"]] == ["Exponential", "Empirical"]
+    chosen, observed = result["laws"]
+    assert [row["capital"] for row in chosen["capitals"]] == [
+        row["capital"] for row in result["capitals"]
+    ]
+    itself = jxr.CramerLundberg(
+        loading=0.25, intensity=10, claims=jxr.claims.Empirical(exponential)
+    )
+    assert observed["capital"] == observed["capitals"][-1]["capital"]
+    assert jxr.ruin_probability(itself, observed["capital"]) == pytest.approx(0.005)
+    assert result["extrapolation"] is None
     assert result["barrier"]["value"] == pytest.approx(5 / 0.05 - 2)
     assert [check["agrees"] for check in result["cross_check"]] == [True] * 8
 
@@ -64,6 +75,8 @@ def test_a_whole_report(run, claims_file, exponential, page):
     assert all(link.startswith("#") for link in shown.links)
     for words in (f"{MARKUP}.csv", "<i>none", "For ever 50.8 37 to 69", "hold the loading fixed"):
         assert words in shown.text
+    assert "Why Exponential?" in shown.text
+    assert f"The losses themselves {amount(observed['capitals'][0]['capital'])}" in shown.text
     assert str(path.parent) not in shown.text
 
 

@@ -3,13 +3,18 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
+from scipy.optimize import brentq
 from scipy.stats import norm
 
 import jaxruin as jxr
 from jaxruin.inference.risk_model import fit_of_model
-from jaxruin.report.curves import ruin_curves
-from jaxruin.report.parameters import expected_claims_range, obstacle_to_band
-from jaxruin.report.tracing import Tracer
+from jaxruin.numerics.entry import Graded
+from jaxruin.report import evaluation, plot_ruin
+from jaxruin.report.curves import least_shown, ruin_curve
+from jaxruin.report.evaluation import capital_for
+from jaxruin.report.parameters import expected_claims_range, obstacle_to_band, studied_parameters
+from jaxruin.report.tracing import traced
 
 DANISH = Path(__file__).parents[2] / "experiments" / "data" / "danish_fire.csv"
 FORMULAS = {
@@ -24,22 +29,47 @@ def model_with(rate=0.5, **price):
     return jxr.CramerLundberg(intensity=10, claims=jxr.claims.Exponential(rate), **price)
 
 
-def use_formula(monkeypatch, formula):
-    monkeypatch.setattr(Tracer, "probabilities", lambda _, *capitals: formula(np.array(capitals)))
+def curve_of(model, horizon, target=0.005, fit=None):
+    capital = capital_for(model, target, horizon)
+    given = () if fit is None else (studied_parameters(model, fit), fit, expected_claims_range(fit))
+    return ruin_curve(model, capital, least_shown(model, [capital]), *given)
 
 
 @pytest.mark.parametrize("formula", FORMULAS.values(), ids=FORMULAS)
-@pytest.mark.parametrize("rate", [1e-4, 0.5, 1e3])
-def test_curves_and_capitals_match_formulas_from_any_start(monkeypatch, formula, rate):
-    use_formula(monkeypatch, formula)
-    (curve,) = ruin_curves(model_with(rate, loading=0.25), [1.0], 0.005)
-    assert formula(curve.required) == pytest.approx(0.005, rel=1e-3)
-    assert curve.probabilities == pytest.approx(formula(curve.capitals), rel=0.02)
+@pytest.mark.parametrize("span", [10, 150, 1e5])
+def test_curves_match_formulas_from_few_points(formula, span):
+    required, asked = brentq(lambda u: formula(u) - 0.005, 1, 1e9), []
+
+    def ruin(capitals):
+        asked.extend(capitals)
+        return formula(capitals)
+
+    capitals, probabilities = traced(ruin, required / span, required, 0.005 / 3)
+    assert probabilities == pytest.approx(formula(capitals), rel=0.02)
+    assert probabilities[-1] == pytest.approx(0.005 / 3, rel=0.2)
+    assert len(asked) <= 32
 
 
-def test_no_capital_is_needed_where_ruin_is_rare(monkeypatch):
-    use_formula(monkeypatch, lambda u: 0.001 * np.exp(-u))
-    assert ruin_curves(model_with(loading=0.25), [1.0], 0.005)[0].required == 0
+def test_no_capital_is_needed_where_ruin_is_rare():
+    curve = curve_of(model_with(loading=4.0), math.inf, target=0.5)
+    assert curve.required == 0
+    assert curve.probabilities == pytest.approx(0.2 * np.exp(-0.4 * curve.capitals), rel=0.02)
+
+
+@pytest.mark.parametrize(("finer_error", "is_doubtful"), [(0.0, False), (0.3, True)])
+def test_a_rough_capital_is_computed_again_and_then_flagged(
+    monkeypatch, recwarn, finer_error, is_doubtful
+):
+    def graded(question, _):
+        return (
+            Graded(10.0, finer_error, is_doubtful)
+            if question.method is None
+            else Graded(9.0, 1.0, True)
+        )
+
+    monkeypatch.setattr(evaluation.Question, "graded", graded)
+    assert capital_for(model_with(loading=0.25), 0.005, 1.0).value == 10
+    assert ["error is 3% of" in str(said.message) for said in recwarn] == [True] * is_doubtful
 
 
 @pytest.mark.parametrize(
@@ -66,7 +96,7 @@ def test_a_band_is_withheld_where_it_would_mislead(price, horizon, highest_claim
         (jxr.claims.HyperExponential, 5.0, {"premium": 900.0}),
     ],
 )
-def test_bands_and_elasticities_match_automatic_derivatives(family, horizon, price):
+def test_bands_and_elasticities_match_the_default_methods(family, horizon, price):
     history = jxr.read_claims(DANISH)
     truncation = 1.0 if family is jxr.claims.Weibull else None
     fit = jxr.fit_model(family, history, truncation=truncation, **price)
@@ -74,8 +104,7 @@ def test_bands_and_elasticities_match_automatic_derivatives(family, horizon, pri
     assert restated.parameters == fit.parameters
     assert restated.covariance == pytest.approx(fit.covariance)
 
-    claims_range = expected_claims_range(fit)
-    (curve,) = ruin_curves(fit.model, [horizon], 0.005, fit=fit, claims_range=claims_range)
+    curve = curve_of(fit.model, horizon, fit=fit)
     time = None if horizon == math.inf else horizon
 
     def ruin(model):
@@ -87,20 +116,24 @@ def test_bands_and_elasticities_match_automatic_derivatives(family, horizon, pri
     assert curve.probabilities[::20] == pytest.approx(exact.value[:-1], rel=0.01)
     assert curve.band[0][::20] == pytest.approx(exact.low[:-1], rel=0.1)
     assert curve.band[1][::20] == pytest.approx(exact.high[:-1], rel=0.1)
-    table = jxr.sensitivities(ruin, fit)
-    slope = np.diff(
-        np.log(Tracer(fit.model, time).probabilities(*curve.required * np.array([1, 1.0001])))
-    )
+
+    def capital(model):
+        return jxr.required_capital(model, 0.005, horizon=time)
+
+    interval, table = jxr.uncertainty(capital, fit), jxr.sensitivities(capital, fit)
+    assert curve.interval == pytest.approx((interval.low, interval.high), rel=1e-4)
     for name, elasticity in curve.elasticities.items():
-        expected = -float(table[name].elasticity[-1]) * 1e-4 / slope[0]
-        assert elasticity == pytest.approx(expected, rel=0.01, abs=1e-4)
+        assert elasticity == pytest.approx(float(table[name].elasticity), rel=1e-4, abs=1e-6)
 
 
 def test_a_capital_out_of_reach_costs_only_its_own_curve(monkeypatch):
-    def probabilities(tracer, *capitals):
-        return 0.9 * (1 + np.array(capitals)) ** (-1.01 if tracer.horizon < math.inf else -0.01)
+    def graded(question, _):
+        if question.verb is jxr.required_capital:
+            return Graded(179.0 if question.horizon == 1 else math.inf, 0.0, False)
+        return Graded(0.9 / (1 + question.points), 0.0, False)
 
-    monkeypatch.setattr(Tracer, "probabilities", probabilities)
-    with pytest.warns(jxr.AccuracyWarning, match=r"\(for ever\) is left out: no capital up to"):
-        curves = ruin_curves(model_with(loading=0.25), [1.0, math.inf], 0.005)
-    assert [curve.horizon for curve in curves] == [1]
+    monkeypatch.setattr(evaluation.Question, "graded", graded)
+    ax = Figure().subplots()
+    with pytest.warns(jxr.AccuracyWarning, match=r"\(for ever\) is left out: no capital"):
+        plot_ruin(ax, model_with(loading=0.25), horizons=[1.0, math.inf])
+    assert ax.get_legend_handles_labels()[1] == ["1 year", "target, 0.5%"]

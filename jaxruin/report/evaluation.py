@@ -1,0 +1,85 @@
+"""The library's verbs at the accuracy that a page shows, which within a horizon costs far less."""
+
+import math
+import warnings
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..inference.observations import Vector as Values
+from ..models.base import AbstractLevyModel
+from ..numerics.entry import AccuracyWarning, Graded
+from ..quantities.capital import required_capital
+from ..quantities.ruin import ruin_probability
+from ..scale.methods import DoubleInversion, Method
+from .wording import percent, period
+
+_QUICK = DoubleInversion(1024, 192)
+# The relative errors that it may have, ten times finer than what is shown.
+_OF_CAPITAL, _OF_PROBABILITY = 1e-4, 1e-3
+
+
+class OutOfReach(ValueError):
+    """A capital is beyond what can be computed, as for a mean that is barely finite."""
+
+
+class Question(NamedTuple):
+    """A verb at some points by one horizon. Call it on a model for the values, to differentiate."""
+
+    verb: Callable[..., Any]
+    points: Any
+    horizon: float
+    method: Method = None
+
+    def graded(self, model: AbstractLevyModel) -> Graded:
+        horizon = None if self.horizon == math.inf else self.horizon
+        return vars(self.verb)["graded"](model, self.points, horizon=horizon, method=self.method)
+
+    def __call__(self, model: AbstractLevyModel) -> Any:
+        return self.graded(model).value
+
+
+def _answer(
+    model: AbstractLevyModel, question: Question, tolerance: float, floor: float, subject: str
+) -> tuple[Values, Question]:
+    """The values, and the question with the quickest method that is accurate enough for them."""
+    for method in (None,) if question.horizon == math.inf else (_QUICK, None):
+        question = question._replace(method=method)
+        values, errors, doubtful = map(np.asarray, question.graded(model))
+        shares = np.where(doubtful, errors / np.maximum(values, floor), 0.0).max()
+        if shares <= tolerance and not np.isnan(values).any():
+            break
+    else:
+        if np.isnan(values).any():
+            raise OutOfReach(f"{subject} is not a number")
+        warnings.warn(
+            f"{subject.capitalize()} ({period(question.horizon)}) misses the stated accuracy. Its "
+            f"estimated error is {percent(float(shares), 1)} of its value.",
+            AccuracyWarning,
+            stacklevel=2,
+        )
+    return values, question
+
+
+class Capital(NamedTuple):
+    value: float
+    question: Question
+
+
+def capital_for(model: AbstractLevyModel, target: float, horizon: float) -> Capital:
+    """The required capital, and the question that gave it."""
+    asked = Question(required_capital, target, horizon)
+    if horizon == math.inf and float(model.drift) < 0:
+        return Capital(math.inf, asked)
+    capital, asked = _answer(model, asked, _OF_CAPITAL, 1e-300, "the required capital")
+    if capital == math.inf and (horizon < math.inf or float(model.drift) > 0):
+        raise OutOfReach(f"no capital that a float can hold keeps ruin to {percent(target)}")
+    return Capital(float(capital), asked)
+
+
+def ruin_at(model: AbstractLevyModel, capitals: ArrayLike, horizon: float, floor: float) -> Values:
+    """Ruin probabilities. Those below `floor` need fewer digits."""
+    asked = Question(ruin_probability, np.asarray(capitals, float), horizon)
+    return _answer(model, asked, _OF_PROBABILITY, floor, "a ruin probability")[0]
