@@ -26,7 +26,21 @@ class Book:
     def has_premium(self) -> bool:
         """False where a loading is asked of claims with an infinite mean."""
         law = self.source.law
-        return self.loading is None or law is None or math.isfinite(law.mean)
+        return self.loading is None or law is None or math.isfinite(self.source.mean_claim)
+
+    @property
+    def lines(self) -> dict[str, "Book"]:
+        """Each has the loading of the whole, and its observed share of the rate and the premium."""
+        whole = self.source
+
+        def book(line: ClaimsSource) -> Book:
+            rate = (self.intensity or 1.0) * (line.count / whole.count)
+            # A rate that was observed stays exactly that.
+            rate = line.observed_rate or rate if self.intensity == whole.observed_rate else rate
+            premium = self.premium and self.premium * line.observed_cost / whole.observed_cost
+            return Book(line, rate, self.loading, premium)
+
+        return {name: book(line) for name, line in whole.lines.items()}
 
     def model(self) -> AbstractLevyModel:
         """The surplus process."""
@@ -34,10 +48,15 @@ class Book:
             assert self.source.model is not None
             return self.source.model
         if not self.has_premium:
+            names = [repr(name) for name, line in self.lines.items() if not line.has_premium]
             raise ValueError(
-                "the mean claim is infinite, so no loading gives a finite premium; give "
-                "--premium, or a law with a limit"
+                f"the mean claim{' of ' * bool(names)}{', '.join(names)} is infinite, so no "
+                "loading gives a finite premium; give --premium, or a law with a limit"
             )
+        if lines := self.lines:
+            from .. import Portfolio
+
+            return Portfolio({name: line.model() for name, line in lines.items()})
         return CramerLundberg(
             premium=self.premium,
             loading=self.loading,
@@ -68,6 +87,11 @@ def price_claims(source: ClaimsSource, **given: float | None) -> Book:
     require_between("--premium", premium, 0, math.inf)
     sigma = sigma or None
     require_between("--sigma", sigma, 0, math.inf)
+    if sigma is not None and source.lines:
+        raise ValueError(
+            "--sigma belongs to no one line; leave it out, or save a Portfolio from Python with "
+            "a BrownianMotion as one of its lines"
+        )
     book = Book(source, intensity or source.observed_rate, loading, premium, sigma)
     if premium is not None or sigma is not None:
         require_rate(book, "--premium" if premium is not None else "--sigma")
@@ -91,7 +115,7 @@ def require_horizon(book: Book, horizon: float | None) -> None:
 def why_ruin_is_certain(book: Book) -> str | None:
     """For an infinite horizon."""
     law = book.source.law
-    if law is not None and math.isinf(law.mean):
+    if law is not None and math.isinf(book.source.mean_claim):
         return "the mean claim is infinite, so no premium covers expected claims"
     margin = float(book.model().drift) if book.loading is None else book.loading
     # Without any randomness a surplus that does not fall is safe.

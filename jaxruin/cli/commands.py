@@ -8,8 +8,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
-from .declaring import take, with_book_options, with_fitting_options, with_reading_options
-from .options import READING_OPTIONS, Capitals, Discount, Horizon, JsonFlag, Target
+from .declaring import (
+    take,
+    with_book_options,
+    with_fitting_options,
+    with_line_option,
+    with_reading_options,
+)
+from .options import LINE_OPTIONS, READING_OPTIONS, Capitals, Discount, Horizon, JsonFlag, Target
 
 if TYPE_CHECKING:
     from .book import Book
@@ -46,6 +52,7 @@ OptionalDiscount = Annotated[
 ]
 
 
+@with_line_option
 @with_book_options
 @with_fitting_options
 def report(
@@ -67,6 +74,7 @@ def report(
     report(book, output, target, discount, as_json, **options)
 
 
+@with_line_option
 @with_reading_options
 @with_fitting_options
 def fit(
@@ -87,10 +95,11 @@ def fit(
     from .fit import fit
     from .source import load_claims
 
-    source = load_claims(file, None, **take(options, READING_OPTIONS))
+    source = load_claims(file, None, **take(options, READING_OPTIONS | LINE_OPTIONS))
     fit(source, output, as_json, **options)
 
 
+@with_line_option
 @with_book_options
 def ruin(
     book: "Book",
@@ -108,6 +117,7 @@ def ruin(
     ruin(book, capitals, target, horizon, as_json)
 
 
+@with_line_option
 @with_book_options
 @with_fitting_options
 def sensitivity(

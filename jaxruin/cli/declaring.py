@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from .options import BOOK_OPTIONS, FITTING_OPTIONS, READING_OPTIONS
+from .options import BOOK_OPTIONS, FITTING_OPTIONS, LINE_OPTIONS, READING_OPTIONS
 
 Command = Callable[..., None]
 
@@ -21,6 +21,11 @@ def with_fitting_options(command: Command) -> Command:
     return _with_options(command, lambda **options: command(**options), FITTING_OPTIONS)
 
 
+def with_line_option(command: Command) -> Command:
+    """Give `--by` to a command that already has the options for reading."""
+    return _with_options(command, lambda **options: command(**options), LINE_OPTIONS)
+
+
 def with_book_options(command: Command) -> Command:
     """Give a command that takes a `book` every option that describes one."""
 
@@ -28,7 +33,7 @@ def with_book_options(command: Command) -> Command:
         from .book import price_claims
         from .source import load_claims
 
-        source = load_claims(file, law_text, **take(options, READING_OPTIONS))
+        source = load_claims(file, law_text, **take(options, READING_OPTIONS | LINE_OPTIONS))
         book = price_claims(source, **take(options, BOOK_OPTIONS))
         command(book=book, **options)
 

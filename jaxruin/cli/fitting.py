@@ -5,6 +5,7 @@ import warnings
 from dataclasses import replace
 
 from ..claims import Spliced
+from ..data import ClaimsHistory
 from ..inference import rank_families
 from ..inference.counts import counts_of, objections
 from ..inference.losses import rounding_share
@@ -14,7 +15,7 @@ from ..report.losses import ranking_cautions
 from .law_text import law_class
 from .options import require_between
 from .saved import require_converged
-from .source import ClaimsSource
+from .source import ClaimsSource, remarks_by_line
 
 
 def fitted(
@@ -26,6 +27,29 @@ def fitted(
         if families or truncation is not None or limit is not None:
             raise ValueError("--family, --truncation and --limit need a file of losses")
         return source
+    if not source.lines:
+        source, remarks = _fitted(source, history, families, truncation, limit)
+        return source.with_remarks(remarks)
+    lines = {}
+    for name, line in source.lines.items():
+        assert line.history is not None
+        try:
+            line, remarks = _fitted(line, line.history, families, truncation, limit)
+        except ValueError as error:
+            raise ValueError(
+                f"in the line {name!r}, {str(error).rstrip('.')}. --where can leave a line out."
+            ) from None
+        lines[name] = replace(line, remarks=tuple(remarks))
+    return replace(source, lines=lines).with_remarks(remarks_by_line(lines))
+
+
+def _fitted(
+    source: ClaimsSource,
+    history: ClaimsHistory,
+    families: list[str] | None,
+    truncation: float | None,
+    limit: float | None,
+) -> tuple[ClaimsSource, list[str]]:
     classes = [law_class(name) for name in dict.fromkeys(families or [])]
     classes = [SPLICED if kind is Spliced else kind for kind in classes]
     least, deductibles = float(history.losses.min()), history.deductibles
@@ -52,4 +76,4 @@ def fitted(
     doubts = (*best.warnings, *([] if counts is None else objections(counts)))
     ranking = ranking._replace(fits=(replace(best, counts=counts), *others))
     source = replace(source, law=best.recorded, ranking=ranking, truncation_assumed=is_assumed)
-    return source.with_remarks([*doubts, *ranking_cautions(ranking)])
+    return source, [*doubts, *ranking_cautions(ranking)]

@@ -144,6 +144,12 @@ LimitColumn = Annotated[
         _FILE_PANEL, "--limit-column", "NAME", "The column of the most that each amount could be."
     ),
 ]
+LineColumn = Annotated[
+    str | None,
+    _option(
+        _FILE_PANEL, "--by", "NAME", "The column that splits the claims into lines of business."
+    ),
+]
 # By the keyword of `read_claims` that each one sets.
 READING_OPTIONS = {
     "loss_column": (LossColumn, None),
@@ -160,6 +166,7 @@ READING_OPTIONS = {
     "loss_basis": (LossBasis, None),
     "limit_column": (LimitColumn, None),
 }
+LINE_OPTIONS = {"line_column": (LineColumn, None)}
 BOOK_OPTIONS = {
     "file": (ClaimsFile, None),
     "law_text": (LawText, None),

@@ -53,6 +53,10 @@ def report(
         print()
         headings = ("Horizon", f"Capital for {percent(target, 6)}", "95% interval")
         print_table(headings, map(_cells, found.curves))
+    if found.pooling is not None:
+        headings, *cells = found.pooling.table(amount)
+        print(f"\nThe capital for {period(found.pooling.horizon)}, by line")
+        print_table(headings, cells)
     if len(found.alternatives) > 1:
         print()
         headings = ("Capital under", *map(period, HORIZONS))
@@ -65,13 +69,14 @@ def report(
 
 def study_of(book: Book, target: float, discount: float) -> Study:
     source = book.source
+    lines = {name: line.ranking for name, line in source.lines.items() if line.ranking}
     if not book.has_premium:
-        return Study(None, source.ranking, None, target, discount)
+        return Study(None, source.ranking, None, target, discount, lines)
     model = book.model()
     # A rate that was given has no sampling error.
     exposure = source.exposure if book.intensity == source.observed_rate else None
     fit = source.fit and fit_of_model(source.fit, model, exposure)
-    return Study(model, source.ranking, fit, target, discount)
+    return Study(model, source.ranking, fit, target, discount, lines)
 
 
 def page_of(book: Book, study: Study, found: Findings, remarks: list[str]) -> str:
@@ -111,6 +116,7 @@ def _document(book: Book, study: Study, found: Findings) -> dict[str, Any]:
         "capitals": list(map(capital, found.curves)),
         "laws": list(map(law, found.alternatives)),
         "extrapolation": extrapolation(study, found),
+        "pooling": found.pooling and found.pooling.document(),
         "discount": study.discount,
         "barrier": barrier,
         "cross_check": [check._asdict() for check in found.checks],

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
 
 import jax
 import numpy as np
@@ -13,6 +14,9 @@ from .options import require_between, require_capitals
 from .output import format_amount, print_facts, print_json, print_table, within
 from .progress import progress
 from .summary import book_document, book_facts, summarise_model
+
+if TYPE_CHECKING:
+    from ..report.lines import Pooling
 
 
 @dataclass(frozen=True)
@@ -33,10 +37,11 @@ def ruin(
     require_horizon(book, horizon)
 
     certain_ruin = why_ruin_is_certain(book) if horizon is None else None
+    is_pooled, pooling = bool(book.source.lines) or hasattr(book.source.model, "lines"), None
     if certain_ruin is None:
         model = book.model()
         with progress("Computing ruin probabilities"):
-            estimate, derivatives, capital_needed = side_by_side(
+            estimate, derivatives, capital_needed, pooling = side_by_side(
                 lambda: (
                     checked(ruin_probability, model, capitals, horizon=horizon)
                     if capitals
@@ -44,6 +49,7 @@ def ruin(
                 ),
                 lambda: _loading_derivatives(book, capitals, horizon),
                 lambda: float(required_capital(model, target, horizon=horizon)),
+                lambda: _pooling(model, target, horizon) if is_pooled else None,
             )
         columns = (*np.asarray(estimate).tolist(), derivatives)
         rows = [RuinRow(*fields) for fields in zip(capitals, *columns, strict=True)]
@@ -58,17 +64,38 @@ def ruin(
                 "horizon": horizon,
                 "ruin": [asdict(row) for row in rows],
                 "required_capital": {"probability": target, "capital": capital_needed},
+                "pooling": pooling and pooling.document(),
                 "certain_ruin": certain_ruin,
             }
         )
     else:
         print_facts(book_facts(book))
         _print_results(rows, target, capital_needed, certain_ruin, horizon)
+        if pooling is not None:
+            headings, *cells = pooling.table(format_amount)
+            print()
+            print_table(headings, cells)
+
+
+def _pooling(portfolio: Any, target: float, horizon: float | None) -> "Pooling":
+    from .. import allocate
+    from ..report.lines import Pooling
+
+    def capital(model: Any) -> jax.Array:
+        return required_capital(model, target, horizon=horizon)
+
+    parts = allocate(capital, portfolio)
+    alone = {name: float(capital(line)) for name, line in portfolio.lines.items()}
+    return Pooling.of(horizon or math.inf, alone, parts)
 
 
 def _loading_derivatives(
     book: Book, capitals: list[float], horizon: float | None
 ) -> list[float | None]:
+    # Lines of observed losses add up to all the losses, which have a program already.
+    if not any(line.fit for line in book.source.lines.values()):
+        book = replace(book, source=replace(book.source, lines={}))
+
     def ruin_at(loading: float) -> jax.Array:
         model = replace(book, loading=loading, premium=None).model()
         return ruin_probability(model, np.array(capitals), horizon=horizon)

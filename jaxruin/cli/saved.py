@@ -6,19 +6,26 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from .. import AbstractLevyModel, CramerLundberg, Fit, data
-from ..claims import AbstractClaimLaw
+from ..claims import AbstractClaimLaw, Empirical
 from ..inference import Ranking, goodness_of_fit
+from ..inference.results import losses_of
 from ..report.losses import ranking_cautions
-from .source import ClaimsSource
+from .source import ClaimsSource, remarks_by_line
 
 
 def save_fit(path: Path, source: ClaimsSource) -> None:
     """A fit of claim sizes has no place for the exposure, which later gives the rate."""
-    assert source.fit is not None
-    data.save(
-        path, {"fit": replace(source.fit, warnings=source.remarks), "exposure": source.exposure}
-    )
+
+    def kept(source: ClaimsSource) -> Fit:
+        assert source.fit is not None
+        return replace(source.fit, warnings=source.remarks)
+
+    lines = {name: kept(line) for name, line in source.lines.items()}
+    content = {"lines": lines} if lines else {"fit": kept(source)}
+    data.save(path, content | {"exposure": source.exposure})
 
 
 def from_saved(name: str) -> ClaimsSource:
@@ -31,6 +38,8 @@ def _source_of(name: str, value: Any) -> ClaimsSource:
             return _from_fit(name, fit, None)
         case {"fit": Fit(period=None) as fit, "exposure": float() | int() as years} if years > 0:
             return _from_fit(name, fit, years)
+        case {"lines": dict() as fits, "exposure": years} if _are_lines(fits, years):
+            return _from_lines(name, fits, years)
         case Fit(period=None):
             return _from_fit(name, value, value.exposure)
         case Fit():
@@ -45,15 +54,38 @@ def _source_of(name: str, value: Any) -> ClaimsSource:
     raise ValueError(f"{name} holds a {type(value).__name__}; give a saved model, claim law or fit")
 
 
+def _are_lines(fits: dict[str, Any], years: Any) -> bool:
+    of_losses = all(isinstance(fit, Fit) and fit.period is None for fit in fits.values())
+    return (
+        bool(fits)
+        and of_losses
+        and (years is None or (isinstance(years, float | int) and years > 0))
+    )
+
+
+def _from_lines(name: str, fits: dict[str, Fit], exposure: float | None) -> ClaimsSource:
+    lines = {line: _unannounced(name, fit, exposure) for line, fit in fits.items()}
+    each = [losses_of(fit) for fit in fits.values()]
+    law = Empirical(
+        np.concatenate([x.costs for x in each]), np.concatenate([x.repeats for x in each])
+    )
+    source = ClaimsSource(name, law, exposure=exposure, lines=lines)
+    return source.with_remarks(remarks_by_line(lines))
+
+
 def _from_fit(name: str, fit: Fit, exposure: float | None) -> ClaimsSource:
+    source = _unannounced(name, fit, exposure)
+    return replace(source, remarks=()).with_remarks(source.remarks)
+
+
+def _unannounced(name: str, fit: Fit, exposure: float | None) -> ClaimsSource:
     require_converged(fit)
     ranking = Ranking((fit,), (goodness_of_fit(fit),), ())
     model = None if fit.exposure is None else fit.model
     source = ClaimsSource(name, fit.recorded, model=model, ranking=ranking, exposure=exposure)
     # A fit that was saved from Python, or by an earlier release, lacks the last two.
-    return source.with_remarks(
-        [*fit.warnings, *ranking_cautions(ranking), *infinite_mean_caution(fit)]
-    )
+    remarks = [*fit.warnings, *ranking_cautions(ranking), *infinite_mean_caution(fit)]
+    return replace(source, remarks=tuple(dict.fromkeys(remarks)))
 
 
 def infinite_mean_caution(fit: Fit) -> Iterator[str]:

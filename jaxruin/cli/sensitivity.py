@@ -9,7 +9,7 @@ from .. import ruin_probability, sensitivities
 from ..inference.risk_model import fit_of_model
 from ..report.parameters import studied_parameters
 from ..report.wording import short_name
-from .book import Book, require_horizon, why_ruin_is_certain
+from .book import Book, require_horizon, require_rate, why_ruin_is_certain
 from .fitting import fitted
 from .options import require_capitals
 from .output import format_amount, print_facts, print_json, print_table, within
@@ -22,6 +22,8 @@ def sensitivity(
 ) -> None:
     require_capitals(capitals)
     require_horizon(book, horizon)
+    if book.lines:
+        require_rate(book, "the sensitivity to each line")
     with progress("Fitting claim laws") as announce:
         book = replace(book, source=fitted(book.source, **fitting))
         announce("Differentiating the ruin probability")
@@ -52,11 +54,18 @@ def sensitivity(
     print("\nElasticity: the % change in the probability for 1% more, with the other rows fixed.")
 
 
-def _results(book: Book, capitals: list[float], horizon: float | None) -> list[dict[str, Any]]:
-    model, fit, points = book.model(), book.source.fit, np.array(capitals)
+def _parameters(book: Book) -> list[str]:
+    if lines := book.lines:
+        return [f"lines[{name!r}].{own}" for name in lines for own in _parameters(lines[name])]
+    model, fit = book.model(), book.source.fit
     names = studied_parameters(model, fit and fit_of_model(fit, model, None))
     if book.intensity is None and book.source.law is not None:
         names.remove("intensity")
+    return names
+
+
+def _results(book: Book, capitals: list[float], horizon: float | None) -> list[dict[str, Any]]:
+    model, names, points = book.model(), _parameters(book), np.array(capitals)
     table = sensitivities(
         lambda moved: ruin_probability(moved, points, horizon=horizon), model, parameters=names
     )

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,10 +12,11 @@ import numpy as np
 
 from ..claims import AbstractClaimLaw, Empirical
 from ..data import ClaimsFileWarning, ClaimsHistory, options_as_flags, read_claims
+from ..data.errors import flag_for
 from ..models.base import AbstractLevyModel
 from .conditions import parse_conditions
 from .law_text import parse_law
-from .options import READING_OPTIONS
+from .options import LINE_OPTIONS, READING_OPTIONS
 
 if TYPE_CHECKING:
     from ..inference import Ranking
@@ -28,6 +29,7 @@ class ClaimsSource:
 
     `law` is None only for a saved `model` that is not a `CramerLundberg` one. If it was fitted,
     it is the first of `ranking`. `exposure` is the time in which the losses were observed.
+    With `lines`, each has a law of its own, and `law` is that of all their losses as observed.
     """
 
     name: str
@@ -38,6 +40,7 @@ class ClaimsSource:
     exposure: float | None = None
     truncation_assumed: bool = False
     remarks: tuple[str, ...] = ()
+    lines: dict[str, ClaimsSource] = field(default_factory=dict)
 
     def with_remarks(self, texts: Iterable[str]) -> ClaimsSource:
         """Warn of each text that is new, and keep it for the JSON, the page and a saved fit."""
@@ -51,14 +54,45 @@ class ClaimsSource:
         return None if self.ranking is None else self.ranking.fits[0]
 
     @property
+    def count(self) -> float:
+        """The number of claims that were observed."""
+        if self.lines:
+            return sum(line.count for line in self.lines.values())
+        data = self.fit if self.history is None else self.history
+        if data is None:
+            return 0
+        if data.weights is not None:
+            return float(data.weights.sum())
+        return len(data if isinstance(data, ClaimsHistory) else data.observations)
+
+    @property
     def observed_rate(self) -> float | None:
+        return self.count / self.exposure if self.count and self.exposure else None
+
+    @property
+    def mean_claim(self) -> float:
+        if self.lines:
+            return sum(line.count * line.mean_claim for line in self.lines.values()) / self.count
+        assert self.law is not None
+        return float(self.law.mean)
+
+    @property
+    def observed_cost(self) -> float:
+        """What all the observed claims cost."""
+        if self.lines:
+            return sum(line.observed_cost for line in self.lines.values())
         if self.history is not None:
-            return self.history.rate
-        if self.fit is None or self.exposure is None:
-            return None
-        weights = self.fit.weights
-        count = len(self.fit.observations) if weights is None else float(weights.sum())
-        return count / self.exposure
+            return self.count * float(
+                np.average(_costs(self.history), weights=self.history.weights)
+            )
+        from ..inference.results import losses_of
+
+        assert self.fit is not None
+        return self.count * float(np.average(losses_of(self.fit).costs, weights=self.fit.weights))
+
+
+def remarks_by_line(lines: dict[str, ClaimsSource]) -> list[str]:
+    return [f"Line {name!r}: {text}" for name, line in lines.items() for text in line.remarks]
 
 
 def read_history(file: Path, where: list[str] | None = None, **reading: Any) -> ClaimsHistory:
@@ -75,8 +109,9 @@ def load_claims(file: Path | None, law_text: str | None, **reading: Any) -> Clai
         return _from_claims_file(file, reading)
     if file is None and law_text is None:
         raise ValueError("give a claims file, a saved model, or a law with --claims")
-    if given := [name for name, value in reading.items() if value is not READING_OPTIONS[name][1]]:
-        flags = ", ".join("--" + name.replace("_", "-") for name in given)
+    known = READING_OPTIONS | LINE_OPTIONS
+    if given := [name for name, value in reading.items() if value is not known[name][1]]:
+        flags = ", ".join(map(flag_for, given))
         raise ValueError(f"the options for reading claims need a file of losses; got {flags}")
     if law_text is not None:
         return ClaimsSource(law_text.strip(), parse_law(law_text))
@@ -107,10 +142,15 @@ def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
         history = read_history(file, **reading)
     for warning in caught:
         warnings.warn(warning.message, stacklevel=1)
+    remarks = tuple(str(warning.message) for warning in caught)
+    return replace(_as_observed(str(file), history), remarks=remarks)
+
+
+def _as_observed(name: str, history: ClaimsHistory) -> ClaimsSource:
     return ClaimsSource(
-        str(file),
+        name,
         Empirical(_costs(history), history.weights),
         history,
         exposure=None if history.exposure is None else history.exposure.years,
-        remarks=tuple(str(warning.message) for warning in caught),
+        lines={line: _as_observed(name, own) for line, own in (history.lines or {}).items()},
     )

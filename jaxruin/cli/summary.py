@@ -1,12 +1,11 @@
 """What a command says about its input, ahead of its results."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..data import ClaimsHistory
 from ..numerics.display import span
 from ..report.wording import short_name
 from .book import Book
@@ -34,7 +33,7 @@ def summarise_model(book: Book) -> ModelSummary:
     """Fill in whichever of the loading and the premium was not given."""
     if book.source.law is None:
         return ModelSummary(book.source.name)
-    mean_claim = float(book.source.law.mean)
+    mean_claim = book.source.mean_claim
     loading, premium = book.loading, book.premium
     if book.intensity is not None:
         expected_claims = book.intensity * mean_claim
@@ -46,10 +45,6 @@ def summarise_model(book: Book) -> ModelSummary:
     return ModelSummary(book.source.name, mean_claim, book.intensity, loading, premium, sigma)
 
 
-def _claim_count(history: ClaimsHistory) -> float:
-    return len(history) if history.weights is None else float(history.weights.sum())
-
-
 def data_document(source: ClaimsSource) -> dict[str, Any] | None:
     """What was read from a claims file, as JSON."""
     if source.history is None:
@@ -58,7 +53,7 @@ def data_document(source: ClaimsSource) -> dict[str, Any] | None:
     return {
         "loss_column": source.history.loss_column,
         "date_column": source.history.date_column,
-        "claim_count": _claim_count(source.history),
+        "claim_count": source.count,
         "exposure_years": years,
         "exposure_basis": basis,
         "observed_rate": source.history.rate,
@@ -104,8 +99,20 @@ def fitting_document(source: ClaimsSource) -> dict[str, Any] | None:
 
 def book_document(book: Book) -> dict[str, Any]:
     """The keys with which the JSON of every command on a book starts."""
+    lines = [
+        {
+            "line": name,
+            "data": data_document(line.source),
+            "model": asdict(
+                summarise_model(line if book.intensity else replace(line, intensity=None))
+            ),
+            "fitting": fitting_document(line.source),
+        }
+        for name, line in book.lines.items()
+    ]
     return {
         "data": data_document(book.source),
+        "lines": lines or None,
         "model": asdict(summarise_model(book)),
         "warnings": list(book.source.remarks),
     }
@@ -120,7 +127,7 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
         column = "" if history.loss_column is None else f", column {history.loss_column!r}"
         column += "" if history.date_column is None else f", dated by {history.date_column!r}"
         column += "" if history.weights is None else f", as {len(history):,} weighted losses"
-        facts["Claims"] = f"{_claim_count(history):,.10g} in {source.name}{column}"
+        facts["Claims"] = f"{source.count:,.10g} in {source.name}{column}"
         if history.exposure is None:
             facts["Exposure"] = "unknown; no date or year column was recognised"
         else:
@@ -133,8 +140,7 @@ def source_facts(source: ClaimsSource) -> dict[str, str]:
         return facts
     losses = fit.observations if history is None else history.losses
     if history is None:
-        count = len(losses) if fit.weights is None else fit.weights.sum()
-        facts["Claims"] = f"{count:,.10g} in the fit saved as {source.name}"
+        facts["Claims"] = f"{source.count:,.10g} in the fit saved as {source.name}"
     average = np.average(losses, weights=(history or fit).weights)
     least, most, mean = map(format_amount, (losses.min(), losses.max(), average))
     facts["Losses"] = f"{least} to {most}, mean {mean}"
@@ -168,11 +174,19 @@ def book_facts(book: Book) -> dict[str, str]:
         facts["Rate"] = f"{format_amount(model.intensity)} claims a year"
     if observed is not None and observed != model.intensity:
         facts["Rate"] += f" (given; {format_amount(observed)} observed)"
-    facts["Mean claim"] = format_amount(float(book.source.law.mean))
+    facts["Mean claim"] = format_amount(book.source.mean_claim)
     if model.loading is not None and model.loading > -1:
         facts["Loading"] = f"{100 * model.loading:.6g}%"
     if model.premium is not None and math.isfinite(model.premium):
         facts["Premium"] = f"{format_amount(model.premium)} a year"
+    if book.lines and book.premium is not None:
+        facts["Premium"] += ", shared among the lines as their observed claims are"
+    for name, line in book.source.lines.items():
+        law = "as observed" if line.fit is None else line.fit.family
+        mean = format_amount(line.mean_claim)
+        facts[f"Line {name}"] = (
+            f"{line.count:,.10g} claim{'s' * (line.count != 1)}, {law}, mean {mean}"
+        )
     if model.sigma:
         facts["Sigma"] = format_amount(model.sigma)
     return facts

@@ -7,8 +7,6 @@ from contextvars import ContextVar
 from typing import NamedTuple
 
 _AS_FLAGS = ContextVar("options_as_flags", default=False)
-# The keywords of `read_claims` that the command line does not offer.
-WITHOUT_FLAG = ("line_column",)
 
 
 class ClaimsFileError(ValueError):
@@ -44,14 +42,16 @@ def options_as_flags() -> Iterator[None]:
         _AS_FLAGS.reset(token)
 
 
+def flag_for(keyword: str) -> str:
+    return "--by" if keyword == "line_column" else "--" + keyword.replace("_", "-")
+
+
 def option(keyword: str, value: str | float | None = None) -> str:
     """An option of `read_claims`, alone or with a value, for use in a message."""
     as_keyword = f"{keyword}={'...' if value is None else repr(value)}"
     if not _AS_FLAGS.get():
         return as_keyword
-    if keyword in WITHOUT_FLAG:
-        return f"{as_keyword} to read_claims in Python"
-    flag = "--" + keyword.replace("_", "-")
+    flag = flag_for(keyword)
     if value is None or value is True:
         return flag
     # Every shell takes double quotes.

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Sequence
 
 from ..models.levy_risk import CramerLundberg
-from .comparison import OBSERVED, Alternative
+from .comparison import BY_LINE, OBSERVED, Alternative
 from .curves import RuinCurve
 from .findings import Findings, Study
 from .wording import amount, listed, percent, period
@@ -34,15 +34,17 @@ def _of_checks(found: Findings) -> Iterator[str]:
 
 
 def _of_model(study: Study) -> Iterator[str]:
+    names = [repr(n) for n, x in study.lines.items() if float(x.fits[0].recorded.mean) == math.inf]
+    law = f"The claim law of {listed(names)}" if names else "The claim law"
     if study.model is None:
         yield (
-            "The claim law has an infinite mean, so no loading gives a finite premium, and no ruin "
+            f"{law} has an infinite mean, so no loading gives a finite premium, and no ruin "
             "probability is computed. Give --limit if claims are capped, --premium for ruin "
             "within a horizon, or --family for another law."
         )
     elif (drift := float(study.model.drift)) == -math.inf:
         yield (
-            "The claim law has an infinite mean, so ruin is certain in the end at any premium. "
+            f"{law} has an infinite mean, so ruin is certain in the end at any premium. "
             "The results within a horizon still apply. Give --limit if claims are capped."
         )
     elif drift <= 0:
@@ -64,7 +66,8 @@ def _of_size(study: Study, found: Findings) -> Iterator[str]:
 
 
 def _under(row: Alternative) -> str:
-    return "the losses themselves" if row.law == OBSERVED else f"the {row.law} law"
+    special = {OBSERVED: "the losses themselves", BY_LINE: "the laws fitted by line"}
+    return special.get(row.law, f"the {row.law} law")
 
 
 def _spread(rows: Sequence[Alternative], horizon: float) -> str:
@@ -90,7 +93,8 @@ def _of_laws(study: Study, found: Findings) -> Iterator[str]:
                 f"{_under(chosen)}, but {_spread(others, curve.horizon)}."
             )
     if said:
-        yield f"The choice of claim law matters. {said[0]} The intervals leave this out."
+        left_out = "" if study.fit is None else " The intervals leave this out."
+        yield f"The choice of claim law matters. {said[0]}{left_out}"
     if far := _extrapolated(study, found):
         yield (
             f"The capitals ({listed([period(horizon) for horizon in far])}) rest on fitted "

@@ -2,14 +2,26 @@
 
 import dataclasses
 import math
+from collections.abc import Mapping
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from ..claims import AbstractClaimLaw, Pareto, Truncated
 from ..inference.goodness import Ranking
+from ..models.base import AbstractLevyModel
+from ..models.portfolio import Portfolio
 from .evaluation import capital_for
 from .losses import observed_claims, plausible_fits
 
-OBSERVED = "Empirical"
+OBSERVED, BY_LINE = "Empirical", "Fitted by line"
+
+
+class Rival(NamedTuple):
+    """The model under one law, at the same rate and price. None if a loading gives no premium."""
+
+    model: AbstractLevyModel | None
+    mean_claim: float
 
 
 class Alternative(NamedTuple):
@@ -31,16 +43,37 @@ def _plainest(law: AbstractClaimLaw) -> AbstractClaimLaw:
     return law
 
 
-def rival_laws(ranking: Ranking) -> dict[str, AbstractClaimLaw]:
-    """All but the chosen law, and last the losses themselves."""
+def _with_claims(model: Any, law: AbstractClaimLaw) -> Rival:
+    mean = float(law.mean)
+    has_premium = model.loading is None or mean < math.inf
+    return Rival(dataclasses.replace(model, claims=law) if has_premium else None, mean)
+
+
+def rivals_of(model: Any, ranking: Ranking) -> dict[str, Rival]:
+    """The chosen law first, and the losses themselves last."""
     best, *others = plausible_fits(ranking)
     laws = {fit.family: _plainest(fit.recorded) for fit in others}
-    return laws if best.family == OBSERVED else laws | {OBSERVED: observed_claims(best)}
+    laws |= {} if best.family == OBSERVED else {OBSERVED: observed_claims(best)}
+    chosen = {best.family: Rival(model, float(model.claims.mean))}
+    return chosen | {name: _with_claims(model, law) for name, law in laws.items()}
 
 
-def capital_under(model: Any, law: AbstractClaimLaw, target: float, horizon: float) -> float:
-    """At the same rate, and the same premium or loading."""
-    if model.loading is not None and float(law.mean) == math.inf:
-        # No loading gives a premium, and no premium would last for ever.
+def rivals_by_line(portfolio: Any, rankings: Mapping[str, Ranking]) -> dict[str, Rival]:
+    """Each line under its chosen law, and each under its own losses."""
+
+    def rival(lines: Mapping[str, Any]) -> Rival:
+        rates, means = np.array([(x.intensity, x.claims.mean) for x in lines.values()]).T
+        return Rival(Portfolio(lines), float(np.average(means, weights=rates)))
+
+    observed = {
+        name: dataclasses.replace(line, claims=observed_claims(rankings[name].fits[0]))
+        for name, line in portfolio.lines.items()
+    }
+    return {BY_LINE: rival(portfolio.lines), OBSERVED: rival(observed)}
+
+
+def capital_under(rival: Rival, target: float, horizon: float) -> float:
+    if rival.model is None:
+        # No premium would last for ever.
         return math.inf if horizon == math.inf else math.nan
-    return capital_for(dataclasses.replace(model, claims=law), target, horizon).value
+    return capital_for(rival.model, target, horizon).value

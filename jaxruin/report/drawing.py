@@ -10,6 +10,7 @@ from ..inference.results import Counts
 from ..inference.tails import TailCurve
 from .barrier import BarrierCurve
 from .curves import RuinCurve
+from .lines import Pooling
 from .losses import Quantiles, Tails
 from .simulation import Paths
 from .wording import amount, percent, period, short_name
@@ -134,6 +135,18 @@ def draw_elasticities(ax: "Axes", groups: Mapping[str, Mapping[str, float]], lab
     ax.set_xlabel(label)
     if len(groups) > 1:
         ax.legend(loc="best")
+
+
+def draw_pooling(ax: "Axes", pooling: Pooling) -> None:
+    names, alone, parts, _ = zip(*pooling.lines, strict=True)
+    places = np.arange(len(names))
+    ax.barh(places - 0.2, alone, 0.4, color="0.7", label="stand-alone")
+    ax.barh(places + 0.2, parts, 0.4, color="C0", label="allocated")
+    ax.set_yticks(places, [_plain(name[:30]) for name in names])
+    ax.set_ylim(len(names) - 0.5, -0.5)
+    ax.axvline(0, color="0.35", linewidth=0.8)
+    _amounts(ax.xaxis, f"Capital for {period(pooling.horizon)}")
+    ax.legend(loc="best")
 
 
 def draw_barrier(ax: "Axes", curve: BarrierCurve) -> None:

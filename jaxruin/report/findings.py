@@ -13,10 +13,13 @@ from ..inference.results import Fit, losses_of
 from ..inference.tails import TailCurve
 from ..inference.thresholds import shape_curve
 from ..models.base import AbstractLevyModel
+from ..models.portfolio import Portfolio
+from ..quantities.allocation import allocate
 from .barrier import BarrierCurve, barrier_curve
-from .comparison import Alternative, capital_under, rival_laws
+from .comparison import Alternative, Rival, capital_under, rivals_by_line, rivals_of
 from .curves import HORIZONS, RuinCurve, least_shown, ruin_curve
-from .evaluation import Capital, capital_for
+from .evaluation import Capital, Question, capital_for
+from .lines import Pooling
 from .losses import (
     Quantiles,
     Tails,
@@ -33,13 +36,16 @@ from .wording import period
 
 # A threshold needs 20 losses on each side.
 _FEWEST_FOR_THRESHOLDS = 60
+# A finite horizon and none each have a program, and these are then compiled side by side.
+_ENDS_FIRST = (HORIZONS[0], HORIZONS[-1], *HORIZONS[1:-1])
 
 
 @dataclass(frozen=True, eq=False)
 class Study:
     """What to report on. `fit` is the first of `ranking`, restated for `model`.
 
-    There is no `model` where a loading was asked of claims with an infinite mean.
+    There is no `model` where a loading was asked of claims with an infinite mean. A portfolio
+    that was fitted has no `ranking` but one for each of its `lines`.
     """
 
     model: AbstractLevyModel | None
@@ -47,16 +53,20 @@ class Study:
     fit: Fit | None
     probability: float
     discount: float
+    lines: dict[str, Ranking] = field(default_factory=dict)
 
     @property
     def held_fixed(self) -> str:
         """Which of "premium" and "loading" stays as it is when the other parameters move."""
-        is_loaded = self.model is None or getattr(self.model, "loading", None) is not None
+        parts = getattr(self.model, "lines", {"": self.model}).values()
+        is_loaded = self.model is None or all(
+            getattr(x, "loading", None) is not None for x in parts
+        )
         return "loading" if is_loaded else "premium"
 
     @property
     def _fits(self) -> list[Fit]:
-        return [] if self.ranking is None else [self.ranking.fits[0]]
+        return [ranking.fits[0] for ranking in (self.ranking, *self.lines.values()) if ranking]
 
     @property
     def largest_loss(self) -> float:
@@ -77,12 +87,14 @@ class Findings:
 
     quantiles: Quantiles | None = None
     tails: Tails | None = None
+    tails_by_line: dict[str, Tails] = field(default_factory=dict)
     mean_excess: TailCurve | None = None
     stability: TailCurve | None = None
     threshold: float = math.inf
     claims_range: tuple[float, float] = (math.nan, math.nan)
     curves: list[RuinCurve] = field(default_factory=list)
     alternatives: list[Alternative] = field(default_factory=list)
+    pooling: Pooling | None = None
     barrier: BarrierCurve | None = None
     paths: Paths | None = None
     checks: list[Check] = field(default_factory=list)
@@ -94,9 +106,10 @@ Section = Callable[[], Any]
 
 def investigate(study: Study, announce: Callable[[str], None]) -> Findings:
     """Compute every part, after passing its name to `announce`."""
-    found, model = Findings(), study.model
+    found, model, target = Findings(), study.model, study.probability
     run = partial(computed, announce=announce, said=found.warnings)
     plots = {} if study.ranking is None else _plots_of_fit(study.ranking, found)
+    plots |= {f"Plot of {name}": partial(_plot_of_line, study, name, found) for name in study.lines}
     if model is None:
         run(plots)
         return found
@@ -105,37 +118,54 @@ def investigate(study: Study, announce: Callable[[str], None]) -> Findings:
         ranges = run({"Expected claims": partial(expected_claims_range, fit)})
         found.claims_range = ranges.get("Expected claims", found.claims_range)
 
-    # The two ends come first, because each has a program to compile.
-    order = (HORIZONS[0], HORIZONS[-1], *HORIZONS[1:-1])
-    sought = {
-        f"Capital ({period(t)})": partial(capital_for, model, study.probability, t) for t in order
-    }
-    results = run(sought | plots)
-    capitals = [results[name] for name in sought if name in results]
-
-    laws = {} if study.ranking is None else rival_laws(study.ranking)
-    # The observed losses and the spliced law are last, and the slowest.
-    rivals = {
-        _under(name, t): partial(capital_under, model, laws[name], study.probability, t)
-        for t in order
-        for name in reversed(laws)
+    sought = {f"Capital ({period(t)})": partial(capital_for, model, target, t) for t in _ENDS_FIRST}
+    results = run(sought | {"Other claim laws": partial(_rivals, study)} | plots)
+    capitals = {
+        t: results[name] for t, name in zip(_ENDS_FIRST, sought, strict=True) if name in results
     }
     run(_of_the_model(study, model, capitals, found))
     found.curves.sort(key=lambda curve: curve.horizon)
-    results = run(_simulations(model, found) | rivals)
+
+    rivals = results.get("Other claim laws", {})
+    table = {name: dict.fromkeys(HORIZONS, math.nan) for name in rivals}
+    run(_simulations(model, found) | _comparisons(rivals, target, capitals, table))
     found.checks.sort()
-    if study.ranking is not None and capitals:
-        best, own = study.ranking.fits[0], {c.question.horizon: c.value for c in capitals}
-        chosen = {t: own.get(t, math.nan) for t in HORIZONS}
-        found.alternatives = [Alternative(best.family, float(best.recorded.mean), chosen)]
-        for name, law in laws.items():
-            row = {t: results.get(_under(name, t), math.nan) for t in HORIZONS}
-            found.alternatives.append(Alternative(name, float(law.mean), row))
+    found.alternatives = [
+        Alternative(name, x.mean_claim, table[name]) for name, x in rivals.items()
+    ]
     return found
 
 
-def _under(law: str, horizon: float) -> str:
-    return f"Capital under the {law} law ({period(horizon)})"
+def _rivals(study: Study) -> dict[str, Rival]:
+    if study.lines:
+        return rivals_by_line(study.model, study.lines)
+    return {} if study.ranking is None else rivals_of(study.model, study.ranking)
+
+
+def _comparisons(
+    rivals: dict[str, Rival],
+    target: float,
+    capitals: dict[float, Capital],
+    table: dict[str, dict[float, float]],
+) -> dict[str, Section]:
+    """Sections that fill `table`, whose first row is the `capitals` that are known."""
+    names = list(rivals)
+    for name in names[:1]:
+        table[name] |= {horizon: capital.value for horizon, capital in capitals.items()}
+
+    def fill(name: str, horizon: float) -> None:
+        table[name][horizon] = capital_under(rivals[name], target, horizon)
+
+    # The last laws, which hold observed losses, are the slowest.
+    return {
+        f"Capital under the {name} law ({period(horizon)})": partial(fill, name, horizon)
+        for horizon in _ENDS_FIRST
+        for name in reversed(names[1:])
+    }
+
+
+def _plot_of_line(study: Study, name: str, found: Findings) -> None:
+    found.tails_by_line[name] = tails_of(study.lines[name].fits[:1])
 
 
 def _plots_of_fit(ranking: Ranking, found: Findings) -> dict[str, Section]:
@@ -155,21 +185,30 @@ def _plots_of_fit(ranking: Ranking, found: Findings) -> dict[str, Section]:
 
 
 def _of_the_model(
-    study: Study, model: AbstractLevyModel, capitals: list[Capital], found: Findings
+    study: Study, model: AbstractLevyModel, capitals: dict[float, Capital], found: Findings
 ) -> dict[str, Section]:
     """The parts that need only the model and its capitals. Each leaves its result in `found`."""
-    left, names = least_shown(model, capitals), studied_parameters(model, study.fit)
+    left, year = least_shown(model, capitals.values()), capitals.get(HORIZONS[0])
+    # A portfolio has too many parameters to read. Its allocation shows what drives the capital.
+    names = [] if isinstance(model, Portfolio) else studied_parameters(model, study.fit)
 
     def curve(capital: Capital) -> None:
         found.curves.append(ruin_curve(model, capital, left, names, study.fit, found.claims_range))
+
+    def pooling(portfolio: Portfolio, asked: Question) -> None:
+        lines, horizon = portfolio.lines.items(), asked.horizon
+        alone = {name: capital_for(line, study.probability, horizon).value for name, line in lines}
+        found.pooling = Pooling.of(horizon, alone, allocate(asked, portfolio))
 
     def dividends() -> None:
         found.barrier = barrier_curve(model, study.discount)
 
     sections = {
-        f"Ruin against capital ({period(capital.question.horizon)})": partial(curve, capital)
-        for capital in capitals
+        f"Ruin against capital ({period(horizon)})": partial(curve, capital)
+        for horizon, capital in capitals.items()
     }
+    if isinstance(model, Portfolio) and year is not None:
+        sections = {"Capital by line": partial(pooling, model, year.question)} | sections
     return sections | {"Dividends": dividends}
 
 

@@ -59,6 +59,7 @@ def _charts(study: Study, found: Findings) -> dict[str, Markup]:
     counts = None if study.ranking is None else study.ranking.fits[0].counts
     bars = {wording.period(c.horizon): c.elasticities for c in found.curves if c.elasticities}
     rows = max(map(len, bars.values()), default=0)
+    lines = 0 if found.pooling is None else len(found.pooling.lines)
     change = "% change in the required capital for 1% more of the parameter"
     plans = {
         "Claim counts": ((_HALF, 2.8), drawing.draw_counts, counts),
@@ -70,7 +71,10 @@ def _charts(study: Study, found: Findings) -> dict[str, Markup]:
         "Sensitivity": ((_FULL, 0.8 + 0.58 * rows), drawing.draw_elasticities, bars, change),
         "Dividends": ((_HALF, 3.1), drawing.draw_barrier, found.barrier),
         "Paths": ((_HALF, 3.1), drawing.draw_paths, found.paths),
+        "Lines": ((_FULL, 0.9 + 0.4 * lines), drawing.draw_pooling, found.pooling),
     }
+    for place, name in enumerate(study.lines, 1):
+        plans[f"Tail {place}"] = ((_HALF, 2.8), drawing.draw_tails, found.tails_by_line.get(name))
     return {name: _svg(name, *plan) for name, plan in plans.items() if plan[2]}
 
 
@@ -92,6 +96,7 @@ def render(preface: Preface, study: Study, found: Findings) -> str:
         charts=_charts(study, found),
         best=None if study.ranking is None else study.ranking.fits[0],
         extrapolation=extrapolation(study, found),
+        pooling=found.pooling and found.pooling.table(wording.amount),
         held=study.held_fixed,
         simulation=simulation,
         infinity=math.inf,

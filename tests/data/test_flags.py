@@ -4,10 +4,9 @@ import pytest
 import typer
 
 import jaxruin as jxr
-from jaxruin.cli.declaring import with_reading_options
+from jaxruin.cli.declaring import with_line_option, with_reading_options
 from jaxruin.cli.options import ClaimsFile
 from jaxruin.cli.source import read_history
-from jaxruin.data.errors import WITHOUT_FLAG
 
 
 @pytest.fixture
@@ -17,6 +16,7 @@ def run(tmp_path):
     app, seen = typer.Typer(), []
 
     @app.command()
+    @with_line_option
     @with_reading_options
     def command(file: ClaimsFile = None, **reading):
         seen.append((read_history(file, **reading), reading))
@@ -37,4 +37,4 @@ def test_each_message_names_the_flag_that_settles_it(run):
     with pytest.warns(jxr.ClaimsFileWarning, match="line 3"):
         history, reading = run(flags)
     assert (history.losses.tolist(), str(history.dates[0])) == ([1.234], "2020-03-04")
-    assert {"path", *reading, *WITHOUT_FLAG} == set(inspect.signature(jxr.read_claims).parameters)
+    assert {"path", *reading} == set(inspect.signature(jxr.read_claims).parameters)

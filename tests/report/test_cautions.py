@@ -6,11 +6,12 @@ import pytest
 
 import jaxruin as jxr
 from jaxruin.report.cautions import cautions, extrapolation
-from jaxruin.report.comparison import Alternative, capital_under, rival_laws
+from jaxruin.report.comparison import Alternative, capital_under, rivals_of
 from jaxruin.report.curves import RuinCurve
 from jaxruin.report.findings import Findings, Study
 
 LAW = jxr.claims.Exponential(1.0)
+MODEL = jxr.CramerLundberg(loading=0.25, intensity=1, claims=LAW)
 FIT = jxr.Fit(LAW, 0.0, np.eye(1), True, "", "Exponential", ("rate",), 1, np.array([0.1, 0.5]))
 
 
@@ -70,10 +71,13 @@ def test_only_plausible_laws_are_compared():
         fit("The same in another form", 2.0),
         fit("Failed", 3.0, converged=False),
     )
-    assert list(rival_laws(jxr.inference.Ranking(fits, (), ()))) == ["Plausible", "Empirical"]
+    rivals = rivals_of(MODEL, jxr.inference.Ranking(fits, (), ()))
+    assert list(rivals) == ["Exponential", "Plausible", "Empirical"]
+    assert rivals["Empirical"].mean_claim == pytest.approx(0.3)
 
 
 def test_a_loading_on_an_infinite_mean_gives_no_capital():
-    model, law = jxr.CramerLundberg(loading=0.25, intensity=1, claims=LAW), jxr.claims.Lomax(0.9, 1)
-    assert math.isnan(capital_under(model, law, 0.005, 1.0))
-    assert capital_under(model, law, 0.005, math.inf) == math.inf
+    heavy = replace(FIT, model=jxr.claims.Lomax(0.9, 1), family="Lomax", log_likelihood=-1.0)
+    rival = rivals_of(MODEL, jxr.inference.Ranking((FIT, heavy), (), ()))["Lomax"]
+    assert math.isnan(capital_under(rival, 0.005, 1.0))
+    assert capital_under(rival, 0.005, math.inf) == math.inf
