@@ -63,7 +63,8 @@ def _encode(value: Any, place: str, names: dict[type, str]) -> Any:
 def _field(owner: Any, name: str, place: str, names: dict[type, str]) -> Any:
     value = getattr(owner, name)
     # A portfolio's constructor restores the order, which JSON keeps.
-    value = dict(value) if type(value) is collections.OrderedDict else value
+    if type(value) is collections.OrderedDict:
+        return _encode(dict(value), place, names)
     is_array = isinstance(value, jax.Array | np.ndarray) and not isinstance(value, jax.core.Tracer)
     # Constructors turn numbers into arrays, so parameters are written as a user would type them.
     if isinstance(owner, Parameterised) and is_array and value.dtype.name in ARRAY_DTYPES:

@@ -81,8 +81,8 @@ class _Observed(NamedTuple):
     """
 
     line: CramerLundberg
-    premium_slopes: Float[Array, " directions"]
-    loss_slopes: Float[Array, "losses directions"]
+    premium_slopes: Float[Any, " directions"]
+    loss_slopes: Float[Any, "losses directions"]
 
     @classmethod
     def of(cls, lines: Sequence[Any], directions: np.ndarray) -> "_Observed":
@@ -116,12 +116,12 @@ class Rescaled(AbstractPortfolio):
     """
 
     unscaled: Mapping[str, Any]
-    directions: Float[Array, "lines directions"]
+    directions: Float[Any, "lines directions"]
     shift: Float[Array, " directions"]
     observed: _Observed | None = None
 
     @property
-    def lines(self) -> Mapping[str, Any]:
+    def lines(self) -> Mapping[str, Any]:  # type: ignore
         scales = 1 + self.directions @ self.shift
         pairs = enumerate(self.unscaled.items())
         return collections.OrderedDict((name, scaled(x, scales[i])) for i, (name, x) in pairs)
@@ -148,7 +148,8 @@ class Rescaled(AbstractPortfolio):
             joins = np.array([_has_only_observed_losses(line) for line in lines])
             joined, others = (list(itertools.compress(lines, mask)) for mask in (joins, ~joins))
             observed = _Observed.of(joined, rows[joins]) if joined else None
-        return Rescaled(_numbered(others), rows[~joins], self.shift, observed)
+        changes = {"unscaled": _numbered(others), "directions": rows[~joins], "observed": observed}
+        return dataclasses.replace(self, **changes)
 
 
 def _numbered(lines: Sequence[AbstractLevyModel]) -> Mapping[str, Any]:

@@ -15,6 +15,7 @@ from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ...claims.builders import Limited
 from ...levy.subordinators import CompoundPoisson
+from ...models.base import AbstractLevyModel
 from ...models.markov import MarkovModulated
 from ...numerics.elimination import solve
 from ...numerics.matrix import product
@@ -70,7 +71,8 @@ class MatrixExponent:
             premium, *processes = regime._parts() or (as_float(0.0), regime)
             premiums.append(premium)
             # The terms of a portfolio's sums keep their own routes.
-            sums = ((p,) if p is regime else p._terms() for p in processes if p is not None)
+            present = (p for p in processes if p is not None)
+            sums = ((p,) if isinstance(p, AbstractLevyModel) else p._terms() for p in present)
             parts += [(blank.at[i, i].set(1.0), term) for terms in sums for term in terms]
         for pair, law in model._switches.items():
             parts.append((blank.at[pair].set(model.generator[pair]), CompoundPoisson(1.0, law)))
