@@ -100,6 +100,28 @@ class _Observed(NamedTuple):
         line = CramerLundberg(premium=premiums.sum(), intensity=rates.sum(), claims=law)
         return cls(line, premiums @ directions, (losses / totals[first])[:, None] * shares[first])
 
+    def with_fewer(self, law: Any, marks: Float[np.ndarray, " marks"]) -> "_Observed":
+        """The same lines on the losses of a condensed `law`, which is exact at `marks`.
+
+        Each old loss passes its slopes to the new ones on either side of it, but not over a mark.
+        """
+        old: Any = self.line.claims
+        sizes, weights, points = map(np.asarray, (old.losses, old.weights, law.losses))
+        distinct, places = np.unique(points, return_inverse=True)
+        place = np.interp(sizes, distinct, np.arange(len(distinct)))
+        low, high = np.floor(place).astype(int), np.ceil(place).astype(int)
+        side, own = (np.searchsorted(np.sort(marks), x) for x in (distinct, sizes))
+        upper = np.where(side[low] != own, 1.0, np.where(side[high] != own, 0.0, place - low))
+
+        def passed(amounts: np.ndarray) -> np.ndarray:
+            below = np.bincount(low, weights * amounts * (1 - upper), len(distinct))
+            return below + np.bincount(high, weights * amounts * upper, len(distinct))
+
+        shares = np.column_stack([passed(slopes) for slopes in np.asarray(self.loss_slopes).T])
+        slopes = shares / np.bincount(places, np.asarray(law.weights))[:, None]
+        line = eqx.tree_at(lambda line: line.claims, self.line, law)
+        return self._replace(line=line, loss_slopes=slopes[places])
+
     def at(self, shift: Float[Array, " directions"]) -> CramerLundberg:
         def amounts(line: Any) -> tuple[Array, Array]:
             return line.premium, line.claims.losses

@@ -1,5 +1,6 @@
 """What lets calls on different laws and capitals run one program."""
 
+import dataclasses
 from typing import Any
 
 import equinox as eqx
@@ -10,6 +11,7 @@ from ..claims.condensed import condensed
 from ..claims.tabulated import tabulated
 from ..models.base import AbstractLevyModel
 from ..models.levy_risk import CramerLundberg
+from ..models.rescaled import Rescaled
 from ..models.strategies import Barrier
 from ..numerics.calls import concrete
 from ..numerics.parameters import is_traced
@@ -51,14 +53,31 @@ def with_condensed_claims(given: dict[str, Any], marks: np.ndarray) -> tuple[dic
 
 def with_shared_claims(given: dict[str, Any]) -> dict[str, Any]:
     """Both, for a verb of capitals, and perhaps of a horizon or a barrier."""
-    strategy, horizon = given.get("strategy"), given.get("horizon")
+    model, strategy, horizon = given["model"], given.get("strategy"), given.get("horizon")
+    if isinstance(model, Rescaled) and model.observed is not None and not model.unscaled:
+        return _with_fewer_observed(given, model)
     if isinstance(strategy, Barrier | None) and _reads_survival(given):
-        marks = [given["u"], *([] if strategy is None else [strategy.level])]
         claims = np.inf if horizon is None else _number(horizon) * _number(given["model"].intensity)
         # A path without any claim feels the single losses near where it ends, too.
         if np.all(claims > 20):
-            given = with_condensed_claims(given, np.hstack([_number(x).ravel() for x in marks]))[0]
+            given = with_condensed_claims(given, _marks(given))[0]
     return with_tabulated_claims(given)
+
+
+def _with_fewer_observed(given: dict[str, Any], model: Any) -> dict[str, Any]:
+    """An allocation among observed losses condenses them as their pooled model does."""
+    observed = model.observed
+    law = with_shared_claims(given | {"model": observed.line})["model"].claims
+    if law is observed.line.claims:
+        return given
+    return given | {
+        "model": dataclasses.replace(model, observed=observed.with_fewer(law, _marks(given)))
+    }
+
+
+def _marks(given: dict[str, Any]) -> np.ndarray:
+    levels = [] if given.get("strategy") is None else [given["strategy"].level]
+    return np.hstack([_number(x).ravel() for x in (given["u"], *levels)])
 
 
 def _number(array: Any) -> np.ndarray:

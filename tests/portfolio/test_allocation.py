@@ -65,6 +65,25 @@ def test_observed_lines_with_tied_losses(horizon):
     assert_allclose(parts(found)[[0, 8]], expected, atol=1e-5 * found.value)
 
 
+@exhaustive
+def test_very_many_losses_are_condensed_without_moving_the_parts():
+    losses = np.random.default_rng(2).lognormal([[0.0], [0.5], [1.0]], 1.0, (3, 5000))
+
+    def lines(scales):
+        laws = map(claims.Empirical, scales[:, None] * losses)
+        return jxr.Portfolio({str(i): book(law, loading=0.2) for i, law in enumerate(laws)})
+
+    def ruin(model):
+        return jxr.ruin_probability(model, np.array([3.0, 60.0]))
+
+    # A LevyRisk is not condensed.
+    def in_full(model):
+        return ruin(jxr.LevyRisk(**model._parts()._asdict()))
+
+    expected = differences(in_full, lines, 3, [0, 1, 2])
+    assert_allclose(parts(jxr.allocate(ruin, lines(np.ones(3)))), expected, atol=1e-6)
+
+
 def test_the_parts_of_a_capital_within_a_horizon_sum_to_the_whole():
     found = jxr.allocate(lambda m: capital(m, 1.0), BOTH)
     assert_allclose([parts(found).sum(), found.value], capital(BOTH, 1.0), rtol=1e-7)
