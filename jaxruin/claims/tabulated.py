@@ -7,6 +7,7 @@ smooth in it. The table is used only if it reproduces the law to rounding.
 
 from typing import ClassVar
 
+import equinox as eqx
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -124,10 +125,21 @@ def _table_of(law: AbstractClaimLaw) -> tuple[Tabulated, Bool[Array, ""]] | None
     return Tabulated(ends, axes, fitted, marks, moments, rate, at_zero), jnp.all(exact)
 
 
+def _without_empty_pieces(table: Tabulated) -> Tabulated:
+    """A repeated breakpoint, as of a Pareto law cut at its start, would need other programs."""
+    ends = np.asarray(table.ends)
+    kept = np.append(-np.inf, ends) != np.append(ends, np.nan)
+    if kept.all():
+        return table
+    rows = np.asarray(table.fitted)[np.repeat(kept, _PANELS)]
+    parts = jax.device_put((ends[kept[:-1]], np.asarray(table.axes)[kept], rows))
+    return eqx.tree_at(lambda law: (law.ends, law.axes, law.fitted), table, parts)
+
+
 def tabulated(law: AbstractClaimLaw) -> AbstractClaimLaw:
     """A concrete law as a table; or itself, if a table would be slower or less exact."""
     many = any(getattr(leaf, "size", 1) > 16 for leaf in jax.tree.leaves(law))
     if many or law._has_closed_transform or not law._declares_breakpoints:
         return law
     found = _table_of(law) if float_type() == np.float64 else None
-    return law if found is None or not found[1] else found[0]
+    return law if found is None or not found[1] else _without_empty_pieces(found[0])

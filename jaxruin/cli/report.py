@@ -87,6 +87,7 @@ def page_of(book: Book, study: Study, found: Findings, remarks: list[str]) -> st
     path, history = book.source.name, book.source.history
     name = os.path.basename(path)
     facts = {label: text.replace(path, name) for label, text in book_facts(book).items()}
+    facts.pop("Why", None)  # it stands beside the fits
     notes = [text.replace(path, name) for text in remarks]
     return render(Preface(name, facts, notes, history.skipped if history else ()), study, found)
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..claims import AbstractClaimLaw, Pareto, Truncated
+from ..claims import AbstractClaimLaw
 from ..inference.goodness import Ranking
 from ..models.base import AbstractLevyModel
 from ..models.portfolio import Portfolio
@@ -36,13 +36,6 @@ class Alternative(NamedTuple):
         return "The losses themselves" if self.law == OBSERVED else self.law
 
 
-def _plainest(law: AbstractClaimLaw) -> AbstractClaimLaw:
-    """A cut at a Pareto law's own start changes nothing, but would need programs of its own."""
-    if isinstance(law, Truncated) and isinstance(law.law, Pareto) and law.high is None:
-        return law.law if float(law.low or 0.0) <= float(law.law.minimum) else law
-    return law
-
-
 def _with_claims(model: Any, law: AbstractClaimLaw) -> Rival:
     mean = float(law.mean)
     has_premium = model.loading is None or mean < math.inf
@@ -52,7 +45,7 @@ def _with_claims(model: Any, law: AbstractClaimLaw) -> Rival:
 def rivals_of(model: Any, ranking: Ranking) -> dict[str, Rival]:
     """The chosen law first, and the losses themselves last."""
     best, *others = plausible_fits(ranking)
-    laws = {fit.family: _plainest(fit.recorded) for fit in others}
+    laws = {fit.family: fit.recorded for fit in others}
     laws |= {} if best.family == OBSERVED else {OBSERVED: observed_claims(best)}
     chosen = {best.family: Rival(model, float(model.claims.mean))}
     return chosen | {name: _with_claims(model, law) for name, law in laws.items()}

@@ -18,6 +18,9 @@ from .parameters import obstacle_to_band
 from .tracing import traced
 
 HORIZONS = (1.0, 5.0, 10.0, math.inf)
+# Beyond this ratio of its ends, the delta method's straight line says nothing.
+_WIDEST = 1e6
+_TOO_WIDE = "it would span over six powers of ten: the data leave that capital all but unknown"
 
 
 class RuinCurve(NamedTuple):
@@ -82,6 +85,8 @@ def ruin_curve(
         curve = curve._replace(elasticities=shares)
         if fit is not None:
             ends = normal_range(np.array(required), _margin(table, parameters, fit), "log")
+            if not ends[1] <= _WIDEST * ends[0]:
+                return curve._replace(obstacle=_TOO_WIDE)
             curve = curve._replace(interval=(float(ends[0]), float(ends[1])))
     if fit is None:
         return curve

@@ -44,9 +44,9 @@ def _intensity(model: Any) -> float:
 
 
 def _within_budget(model: Any, horizons: Sequence[float], most_claims: float) -> list[float]:
-    """The horizons that hold few enough claims, or else one shorter horizon that does."""
+    """The horizons that hold few enough claims, or else one that holds a fifth as many."""
     longest = most_claims / _intensity(model)
-    return [horizon for horizon in horizons if horizon <= longest] or [rounded(longest, 1)]
+    return [horizon for horizon in horizons if horizon <= longest] or [rounded(longest / 5, 1)]
 
 
 def simulated_paths(

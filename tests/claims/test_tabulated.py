@@ -54,3 +54,9 @@ class Rippling(claims.AbstractClaimLaw):
 )
 def test_a_law_that_a_table_would_not_serve_stays_as_it_is(law):
     assert tabulated(law) is law
+
+
+def test_a_repeated_breakpoint_takes_no_piece():
+    table = tabulated(claims.Truncated(claims.Pareto(1.5, 2.0), 2.0))
+    assert table.breakpoints.tolist() == [2.0]
+    assert table.survival(np.array([1.0, 2.0, 8.0])) == pytest.approx([1, 1, 1 / 8], rel=1e-13)

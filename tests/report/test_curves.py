@@ -1,3 +1,4 @@
+import dataclasses
 import math
 from pathlib import Path
 
@@ -137,3 +138,12 @@ def test_a_capital_out_of_reach_costs_only_its_own_curve(monkeypatch):
     with pytest.warns(jxr.AccuracyWarning, match=r"\(for ever\) is left out: no capital"):
         plot_ruin(ax, model_with(loading=0.25), horizons=[1.0, math.inf])
     assert ax.get_legend_handles_labels()[1] == ["1 year", "target, 0.5%"]
+
+
+def test_an_interval_of_many_powers_of_ten_is_withheld():
+    fit = jxr.fit_model(jxr.claims.Exponential, [1.0, 2.0, 3.0], loading=0.25, exposure=1.0)
+    vague = dataclasses.replace(fit, covariance=100 * fit.covariance)
+    capital, names = capital_for(fit.model, 0.005, math.inf), fit.parameters
+    curve = ruin_curve(fit.model, capital, 1.0, names, vague, (1.0, 9.0))
+    assert (curve.interval, curve.band) == (None, None)
+    assert "six powers of ten" in str(curve.obstacle)
