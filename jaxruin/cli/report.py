@@ -21,6 +21,7 @@ from .fitting import fitted
 from .options import require_between
 from .output import print_facts, print_json, print_table
 from .progress import progress
+from .source import capped_lines
 from .summary import book_document, book_facts, fitting_document
 
 
@@ -35,8 +36,15 @@ def report(
     require_between("--discount", discount, 0, math.inf)
     require_rate(book, "the report")
     with progress("Fitting claim laws") as announce:
-        book = replace(book, source=fitted(book.source, **fitting))
+        # A thin line often has no usable law, and a sum of fitted laws takes minutes to compile.
+        whole, split = book.source, None
+        if whole.history is not None and whole.lines:
+            whole, split = replace(whole, lines={}), book
+        book = replace(book, source=fitted(whole, **fitting))
         study = study_of(book, target, discount)
+        if split is not None:
+            split = replace(split, source=capped_lines(split.source, fitting["limit"]))
+            study = replace(study, observed_lines=split.model())
         found = investigate(study, announce)
         remarks = [*cautions(study, found), *found.warnings, *book.source.remarks]
         if output is not None:
@@ -46,7 +54,8 @@ def report(
         warnings.warn(text, stacklevel=1)
 
     if as_json:
-        print_json(_document(book, study, found) | {"warnings": remarks})
+        lines = book_document(split or book)["lines"]
+        print_json(_document(book, study, found) | {"lines": lines, "warnings": remarks})
         return
     print_facts(book_facts(book))
     if found.curves:
@@ -55,7 +64,8 @@ def report(
         print_table(headings, map(_cells, found.curves))
     if found.pooling is not None:
         headings, *cells = found.pooling.table(amount)
-        print(f"\nThe capital for {period(found.pooling.horizon)}, by line")
+        basis = "" if split is None else " under the losses themselves"
+        print(f"\nThe capital for {period(found.pooling.horizon)}{basis}, by line")
         print_table(headings, cells)
     if len(found.alternatives) > 1:
         print()
@@ -108,6 +118,7 @@ def _document(book: Book, study: Study, found: Findings) -> dict[str, Any]:
         each = [{"horizon": time, "capital": value} for time, value in row.capitals.items()]
         return row._asdict() | {"capital": row.capitals[math.inf], "capitals": each}
 
+    is_observed = study.observed_lines is not None
     barrier = found.barrier and {"level": found.barrier.best, "value": found.barrier.worth}
     return {
         **book_document(book),
@@ -117,7 +128,7 @@ def _document(book: Book, study: Study, found: Findings) -> dict[str, Any]:
         "capitals": list(map(capital, found.curves)),
         "laws": list(map(law, found.alternatives)),
         "extrapolation": extrapolation(study, found),
-        "pooling": found.pooling and found.pooling.document(),
+        "pooling": found.pooling and found.pooling.document() | {"observed": is_observed},
         "discount": study.discount,
         "barrier": barrier,
         "cross_check": [check._asdict() for check in found.checks],

@@ -146,6 +146,21 @@ def _from_claims_file(file: Path, reading: dict[str, Any]) -> ClaimsSource:
     return replace(_as_observed(str(file), history), remarks=remarks)
 
 
+def capped_lines(source: ClaimsSource, limit: float | None) -> ClaimsSource:
+    """`source` with no claim of a line costing more than `limit`."""
+
+    def capped(line: ClaimsSource) -> ClaimsSource:
+        if limit is None or (history := line.history) is None:
+            return line
+        most = np.full(len(history), limit) + (
+            0 if history.deductibles is None else history.deductibles
+        )
+        limits = most if history.limits is None else np.minimum(history.limits, most)
+        return _as_observed(line.name, replace(history, limits=limits))
+
+    return replace(source, lines={name: capped(line) for name, line in source.lines.items()})
+
+
 def _as_observed(name: str, history: ClaimsHistory) -> ClaimsSource:
     return ClaimsSource(
         name,

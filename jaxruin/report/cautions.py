@@ -95,6 +95,13 @@ def _of_laws(study: Study, found: Findings) -> Iterator[str]:
     if said:
         left_out = "" if study.fit is None else " The intervals leave this out."
         yield f"The choice of claim law matters. {said[0]}{left_out}"
+    excess = chosen.mean_claim / others[-1].mean_claim
+    if study.held_fixed == "loading" and excess > 1.5:
+        yield (
+            f"The fitted mean claim is {amount(excess, 2)} times that of the losses. The loading "
+            "is added to it, so the premium may be far above what is charged, and the capital too "
+            "low. Give --premium, or --limit if claims are capped."
+        )
     if far := _extrapolated(study, found):
         yield (
             f"The capitals ({listed([period(horizon) for horizon in far])}) rest on fitted "

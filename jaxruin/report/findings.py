@@ -18,7 +18,7 @@ from ..quantities.allocation import allocate
 from .barrier import BarrierCurve, barrier_curve
 from .comparison import Alternative, Rival, capital_under, rivals_by_line, rivals_of
 from .curves import HORIZONS, RuinCurve, least_shown, ruin_curve
-from .evaluation import Capital, Question, capital_for
+from .evaluation import Capital, capital_for
 from .lines import Pooling
 from .losses import (
     Quantiles,
@@ -45,7 +45,8 @@ class Study:
     """What to report on. `fit` is the first of `ranking`, restated for `model`.
 
     There is no `model` where a loading was asked of claims with an infinite mean. A portfolio
-    that was fitted has no `ranking` but one for each of its `lines`.
+    that was fitted has no `ranking` but one for each of its `lines`. `observed_lines` is a
+    portfolio of the losses themselves, to allocate where the model is that of the whole book.
     """
 
     model: AbstractLevyModel | None
@@ -54,6 +55,7 @@ class Study:
     probability: float
     discount: float
     lines: dict[str, Ranking] = field(default_factory=dict)
+    observed_lines: AbstractLevyModel | None = None
 
     @property
     def held_fixed(self) -> str:
@@ -110,8 +112,11 @@ def investigate(study: Study, announce: Callable[[str], None]) -> Findings:
     run = partial(computed, announce=announce, said=found.warnings)
     plots = {} if study.ranking is None else _plots_of_fit(study.ranking, found)
     plots |= {f"Plot of {name}": partial(_plot_of_line, study, name, found) for name in study.lines}
+    portfolio = study.observed_lines or model
+    is_pooled = isinstance(portfolio, Portfolio)
+    lines = {"Capital by line": partial(_pool, portfolio, target, found)} if is_pooled else {}
     if model is None:
-        run(plots)
+        run(lines | plots)
         return found
     if (fit := study.fit) is not None:
         # Alone, since it changes the warning filters.
@@ -128,7 +133,7 @@ def investigate(study: Study, announce: Callable[[str], None]) -> Findings:
 
     rivals = results.get("Other claim laws", {})
     table = {name: dict.fromkeys(HORIZONS, math.nan) for name in rivals}
-    run(_simulations(model, found) | _comparisons(rivals, target, capitals, table))
+    run(lines | _simulations(model, found) | _comparisons(rivals, target, capitals, table))
     found.checks.sort()
     found.alternatives = [
         Alternative(name, x.mean_claim, table[name]) for name, x in rivals.items()
@@ -164,6 +169,13 @@ def _comparisons(
     }
 
 
+def _pool(portfolio: Any, target: float, found: Findings) -> None:
+    horizon, lines = HORIZONS[0], portfolio.lines.items()
+    parts = allocate(capital_for(portfolio, target, horizon).question, portfolio)
+    alone = {name: capital_for(line, target, horizon).value for name, line in lines}
+    found.pooling = Pooling.of(horizon, alone, parts)
+
+
 def _plot_of_line(study: Study, name: str, found: Findings) -> None:
     found.tails_by_line[name] = tails_of(study.lines[name].fits[:1])
 
@@ -188,17 +200,12 @@ def _of_the_model(
     study: Study, model: AbstractLevyModel, capitals: dict[float, Capital], found: Findings
 ) -> dict[str, Section]:
     """The parts that need only the model and its capitals. Each leaves its result in `found`."""
-    left, year = least_shown(model, capitals.values()), capitals.get(HORIZONS[0])
+    left = least_shown(model, capitals.values())
     # A portfolio has too many parameters to read. Its allocation shows what drives the capital.
     names = [] if isinstance(model, Portfolio) else studied_parameters(model, study.fit)
 
     def curve(capital: Capital) -> None:
         found.curves.append(ruin_curve(model, capital, left, names, study.fit, found.claims_range))
-
-    def pooling(portfolio: Portfolio, asked: Question) -> None:
-        lines, horizon = portfolio.lines.items(), asked.horizon
-        alone = {name: capital_for(line, study.probability, horizon).value for name, line in lines}
-        found.pooling = Pooling.of(horizon, alone, allocate(asked, portfolio))
 
     def dividends() -> None:
         found.barrier = barrier_curve(model, study.discount)
@@ -207,8 +214,6 @@ def _of_the_model(
         f"Ruin against capital ({period(horizon)})": partial(curve, capital)
         for horizon, capital in capitals.items()
     }
-    if isinstance(model, Portfolio) and year is not None:
-        sections = {"Capital by line": partial(pooling, model, year.question)} | sections
     return sections | {"Dividends": dividends}
 
 

@@ -74,9 +74,10 @@ def test_the_sensitivities_are_by_line(run, book):
 
 
 @pytest.mark.exhaustive
-def test_the_report_allocates_its_one_year_capital(run, book, tmp_path):
-    page = tmp_path / "report.html"
-    result = json.loads(run(f"report {FIT} --loading 0.25 --json --output", page, book).stdout)
+def test_the_report_on_fitted_lines_allocates_its_one_year_capital(run, book, tmp_path):
+    page, saved = tmp_path / "report.html", tmp_path / "fit.json"
+    run(f"fit {FIT} --output", saved, book)
+    result = json.loads(run("report --loading 0.25 --json --output", page, saved).stdout)
     assert not any("failed" in text for text in result["warnings"])
     rows, capital = result["pooling"]["lines"], result["capitals"][0]["capital"]
     assert sum(row["allocated"] for row in rows) == pytest.approx(capital)
@@ -87,6 +88,18 @@ def test_the_report_allocates_its_one_year_capital(run, book, tmp_path):
     text = page.read_text(encoding="utf-8")
     assert "Gain from pooling" in text
     assert "<b>" not in text
+
+
+@pytest.mark.exhaustive
+def test_the_report_on_a_file_allocates_the_capital_under_its_losses(run, book, tmp_path):
+    page = tmp_path / "report.html"
+    outcome = run(f"report {FIT} --limit 20 --loading 0.25 --json --output", page, book)
+    result = json.loads(outcome.stdout)
+    assert "failed" not in outcome.stderr
+    capital = result["laws"][-1]["capitals"][0]["capital"]
+    assert sum(row["allocated"] for row in result["pooling"]["lines"]) == pytest.approx(capital)
+    assert result["pooling"]["observed"]
+    assert "under the losses themselves" in page.read_text(encoding="utf-8")
 
 
 @pytest.mark.parametrize(

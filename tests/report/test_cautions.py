@@ -16,7 +16,14 @@ FIT = jxr.Fit(LAW, 0.0, np.eye(1), True, "", "Exponential", ("rate",), 1, np.arr
 
 
 def said(
-    *, intensity=10.0, year=1.0, empirical=2.0, interval=(1.0, 4.0), claims=(9.0, 11.0), limit=None
+    *,
+    intensity=10.0,
+    year=1.0,
+    empirical=2.0,
+    interval=(1.0, 4.0),
+    claims=(9.0, 11.0),
+    limit=None,
+    observed_mean=1.0,
 ):
     """The cautions for a capital of 2 for ever, at a loading of 25% on claims of mean 1."""
     model = jxr.CramerLundberg(loading=0.25, intensity=intensity, claims=LAW)
@@ -29,7 +36,7 @@ def said(
         ],
         alternatives=[
             Alternative("Exponential", 1.0, {1.0: year, math.inf: 2.0}),
-            Alternative("Empirical", 1.0, {1.0: 1.0, math.inf: empirical}),
+            Alternative("Empirical", observed_mean, {1.0: 1.0, math.inf: empirical}),
         ],
     )
     study = Study(model, jxr.inference.Ranking((fit,), (), ()), fit, 0.005, 0.05)
@@ -44,6 +51,7 @@ def test_sound_findings_need_no_caution():
     ("change", "words"),
     [
         ({"empirical": 3.5}, "2 under the Exponential law, but 3.5 under the losses themselves"),
+        ({"observed_mean": 0.25}, "The fitted mean claim is 4 times that of the losses"),
         ({"year": 0.5}, "(1 year) is 0.5 under the Exponential law, but 1 under the losses"),
         ({"empirical": 1.0, "limit": 9.0}, "rests on extrapolation. It is 4 times the largest"),
         ({"empirical": 2.3, "interval": (1.9, 2.1)}, "The choice of claim law matters"),
