@@ -45,18 +45,23 @@ def _answer(
     model: AbstractLevyModel, question: Question, tolerance: float, floor: float, subject: str
 ) -> tuple[Values, Question]:
     """The values, and the question with the quickest method that is accurate enough for them."""
-    for method in (None,) if question.horizon == math.inf else (_QUICK, None):
-        question = question._replace(method=method)
-        values, errors, doubtful = map(np.asarray, question.graded(model))
-        shares = np.where(doubtful, errors / np.maximum(values, floor), 0.0).max()
-        if shares <= tolerance and not np.isnan(values).any():
-            break
-    else:
-        if np.isnan(values).any():
-            raise OutOfReach(f"{subject} is not a number")
+
+    def attempt(asked: Question) -> tuple[Values, float]:
+        values, errors, doubtful = map(np.asarray, asked.graded(model))
+        shares = np.where(doubtful, errors / np.maximum(values, floor), 0.0)
+        return values, math.inf if np.isnan(values).any() else float(shares.max())
+
+    if question.horizon < math.inf:
+        values, share = attempt(quick := question._replace(method=_QUICK))
+        if share <= tolerance:
+            return values, quick
+    values, share = attempt(question)
+    if np.isnan(values).any():
+        raise OutOfReach(f"{subject} is not a number")
+    if not share <= tolerance:
         warnings.warn(
             f"{subject.capitalize()} ({period(question.horizon)}) misses the stated accuracy. Its "
-            f"estimated error is {percent(float(shares), 1)} of its value.",
+            f"estimated error is {percent(share, 1)} of its value.",
             AccuracyWarning,
             stacklevel=2,
         )

@@ -122,7 +122,7 @@ def test_bands_and_elasticities_match_the_default_methods(family, horizon, price
         return jxr.required_capital(model, 0.005, horizon=time)
 
     interval, table = jxr.uncertainty(capital, fit), jxr.sensitivities(capital, fit)
-    assert curve.interval == pytest.approx((interval.low, interval.high), rel=1e-4)
+    assert curve.interval == pytest.approx((float(interval.low), float(interval.high)), rel=1e-4)
     for name, elasticity in curve.elasticities.items():
         assert elasticity == pytest.approx(float(table[name].elasticity), rel=1e-4, abs=1e-6)
 
