@@ -9,11 +9,13 @@ from jaxtyping import Array, ArrayLike, Float
 
 from ..numerics.batching import broadcast_map
 from ..numerics.entry import Graded, entry, verb
+from ..numerics.jaxprs import guarded, switches_of
 from ..numerics.parameters import FINITE, NONNEGATIVE, Condition, Scalar
 from ..numerics.precision import as_float, by_precision, epsilon
 from ..numerics.quadrature import mesh, panels, power_law_remainder, refine
 from ..numerics.roots import bracket_root, implicit, without_derivatives
 from ..numerics.special import finite_product, safe_log
+from ..numerics.switches import crossings
 from .compound import Risk, as_compound
 from .cumulants import Cumulant
 from .curve import Curve
@@ -107,7 +109,7 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
 
     Args:
         risk: A claim law or a `Compound`.
-        distortion: A continuous function, applied element by element, that rises from $g(0) = 0$
+        distortion: A function, applied element by element, that rises from $g(0) = 0$
             to $g(1) = 1$. A power below 1 gives the proportional hazard premium. The result is
             differentiable in what it closes over.
         method: The lattice for a `Compound`.
@@ -120,6 +122,7 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
     _require_function(owner, "distortion", distortion, "jnp.sqrt")
     curve = Curve.of(risk, resolve(owner, risk, method, FFT))
     tail, tiny = curve.tail, by_precision(1e-300, 1e-36)
+    switches, distortion = switches_of(distortion), guarded(distortion)
 
     def distorted(log: Array) -> Array:
         # At either end the slope may be infinite.
@@ -133,7 +136,10 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
     edges = tail.edges
     fixed = jax.lax.stop_gradient(edges) * (1 + by_precision(2.0**-38, 2.0**-14))
     kinks = refine(jnp.vectorize(without_derivatives(integrand, tail.scale)), fixed, tail.scale)
-    edges = mesh(edges[0], edges[-1], edges, kinks * (1 + 64 * epsilon()))
+    # A jump of the distortion moves with the parameters, and no fixed edge may tie with it.
+    steps = crossings(lambda x: switches(jnp.exp(tail.log_survival(x))), fixed)
+    tied = jnp.any(jnp.abs(kinks[:, None] - steps) < by_precision(1e-9, 1e-4) * steps, axis=1)
+    edges = mesh(edges[0], edges[-1], edges, kinks * ~tied * (1 + 64 * epsilon()), steps)
     rule, check = (panels(edges, order) for order in _ORDERS)
     logs = tail.log_survival(rule.nodes)
     value = jnp.sum(rule.weights * distorted(logs))
@@ -146,6 +152,22 @@ def distortion_premium(risk: Risk, distortion: Elementwise, *, method: FFT | Non
     return grade(jnp.where(jnp.isnan(logs).any(), jnp.nan, value), error)
 
 
+def _jumps(
+    utility: Elementwise, slope: Elementwise, top: Scalar, edges: Array, masses: Array
+) -> Array:
+    """Whether the utility below `top` rises by more than its slope explains, where that matters."""
+    rule, values = panels(edges, _ORDERS[0]), utility(top - edges)
+    masses = masses.reshape(rule.nodes.shape)
+    slopes = jnp.where(masses > 0, slope(top - rule.nodes), 0.0)
+    rise, rounding = -jnp.diff(values), 64 * epsilon() * jnp.abs(values[1:])
+    unexplained = jnp.abs(rise - jnp.sum(rule.weights * slopes, axis=1)) - rounding
+    # A jump on an edge may fall to an empty panel.
+    chances = jax.lax.cummax(jnp.nan_to_num(masses / rule.weights).max(axis=1), reverse=True)
+    counted = (unexplained > rise / 1000) & jnp.all((masses > 0) | (rule.weights == 0), axis=1)
+    missed = jnp.sum(unexplained * chances, where=counted)
+    return missed > by_precision(1e-7, 1e-2) * jnp.sum(masses * slopes)
+
+
 @verb(wealth=FINITE)
 def zero_utility_premium(
     risk: Risk, utility: Elementwise, *, wealth: ArrayLike = 0.0, method: FFT | None = None
@@ -154,11 +176,12 @@ def zero_utility_premium(
 
     It is infinite if the expected utility is undefined or $-\infty$ at every premium, as it is
     for a logarithm and unbounded claims. It is NaN, with a warning, if the expectation is finite
-    but comes from totals less likely than 1e-260; `exponential_premium` has no such limit.
+    but comes from totals less likely than 1e-260; `exponential_premium` has no such limit. So it is
+    if $v$ jumps. Its kinks are found from the comparisons that it makes.
 
     Args:
         risk: A claim law or a `Compound`.
-        utility: The rising function $v$, applied element by element. The result is differentiable
+        utility: The continuous rising function $v$, applied element by element. The result is differentiable
             in what it closes over.
         wealth: $w$.
         method: The lattice for a `Compound`.
@@ -175,17 +198,19 @@ def zero_utility_premium(
     edges, last = curve.tail.edges, by_precision(-600.0, -80.0)
     cumulant = Cumulant(as_compound(owner, risk))
 
-    def weighed(order: int) -> tuple[Array, Array, Array]:
-        nodes, weights = (part.ravel() for part in panels(edges, order))
+    switches, utility = switches_of(utility), guarded(utility)
+
+    def weighed(cut: Array, order: int) -> tuple[Array, Array, Array]:
+        """Nodes, masses, and a depth that runs from 0 to 1, where the integral is cut off."""
+        nodes, weights = (part.ravel() for part in panels(cut, order))
         logs = curve.tail.log_survival(nodes)
         alive = ~(logs <= last) & (weights > 0)
         logs_beyond = jnp.where(nodes > edges[-1] / 4, last, logs)
         masses = jnp.where(alive, weights * jnp.exp(logs), 0.0)
         return jnp.where(alive, nodes, 0.0), masses, logs_beyond / last
 
-    # The depth runs from 0 to 1, where the integral is cut off.
-    (nodes, masses, depth), (others, other_masses, _) = map(weighed, _ORDERS)
-    unbounded = jnp.any((depth > 0.5) & (masses > 0))
+    nodes, masses, depth = rule = weighed(edges, _ORDERS[0])
+    reach, unbounded = jnp.max(nodes), jnp.any((depth > 0.5) & (masses > 0))
 
     def slope(w: Array) -> Array:
         value, change = jax.jvp(utility, (w,), (jnp.ones_like(w),))
@@ -198,7 +223,7 @@ def zero_utility_premium(
             lambda x: curve.tail.log_survival(x) + jnp.log(slope(level - x)), edges[-1]
         )
         power = jnp.where(curve.tail.log_survival(edges[-1]) > last, power, jnp.nan)
-        span = jnp.max(nodes) / 8
+        span = reach / 8
         rates = jnp.diff(jnp.log(slope(level - span * as_float([6.0, 7.0, 8.0])))) / span
         rate = rates[1] * (1 + by_precision(1e-9, 1e-3))
         # A rate that still rises, as it does towards a logarithm's pole, bounds nothing.
@@ -206,16 +231,27 @@ def zero_utility_premium(
         return jnp.isfinite(power) | light, power == jnp.inf
 
     def graded(_: Array, wealth: Scalar) -> Graded:
-        def gain(premium: Scalar, nodes: Array = nodes, masses: Array = masses) -> Scalar:
+        kinks = crossings(switches, wealth + jnp.append(-edges[::-1], edges))
+
+        def cut_at(premium: Scalar) -> Array:
+            return mesh(edges[0], edges[-1], edges[1:-1], wealth + premium - kinks)
+
+        def rule_at(premium: Scalar, order: int = _ORDERS[0]) -> tuple[Array, Array, Array]:
+            fixed = not len(kinks) and order == _ORDERS[0]
+            return rule if fixed else weighed(cut_at(premium) if len(kinks) else edges, order)
+
+        def gain(premium: Scalar, order: int = _ORDERS[0]) -> Scalar:
+            nodes, masses, _ = rule_at(premium, order)
             lost = jnp.sum(masses * slope(wealth + premium - nodes))
             return utility(wealth + premium) - utility(wealth) - lost
 
         bracket = bracket_root(lambda h: jnp.nan_to_num(gain(h), nan=-1.0), curve.tail.scale)
         edge = jax.lax.stop_gradient(bracket.high)
         premium = implicit(gain, jnp.where(bracket.crosses, bracket.root, edge))
+        nodes, masses, depth = rule_at(premium)
         terms = masses * slope(wealth + premium - nodes)
         far, farthest = (jnp.sum(terms, where=depth > share) for share in (0.5, 0.8))
-        doubt = jnp.abs(gain(premium, others, other_masses)) + 64 * farthest
+        doubt = jnp.abs(gain(premium, _ORDERS[1])) + 64 * farthest
         doubt += jnp.sum(terms * curve.error(nodes)) + 4 * epsilon() * jnp.abs(utility(wealth))
         rise = jax.grad(gain)(premium)
         # Where the remotest claims set the premium, the expectation diverges.
@@ -225,6 +261,7 @@ def zero_utility_premium(
         endless |= infinite
         known = jnp.isfinite(utility(wealth)) & (slope(wealth) > 0) & ~jnp.isnan(masses).any()
         known &= ~(endless & finite) | (farthest < 0.01 * jnp.sum(terms))
+        known &= endless | ~_jumps(utility, slope, wealth + premium, cut_at(premium), masses)
         premium *= jnp.where(known, 1.0, jnp.nan)
         value = jnp.where(endless & ~finite & known, jnp.inf, premium)
         return grade(value[None], (doubt / rise)[None])

@@ -240,15 +240,26 @@ def _ordered(data: _Data) -> OrderedLosses | None:
     weights = np.ones(len(losses)) if data.weights is None else np.asarray(data.weights, float)
     if not np.all(NONNEGATIVE.contains(np.append(losses, weights))) or not weights @ losses > 0:
         return None
-    return ordered_losses(losses, weights)
+    # Rounded data sets of one length share a program, however many of their losses tie.
+    return ordered_losses(losses, weights, least=min(len(losses), 1000))
+
+
+def _exact_sums(terms: np.ndarray) -> np.ndarray:
+    """0 and the running sums. Rounding that grew with their number would move a quantile a step."""
+    # Multiples of the total's last digit add up exactly, and what is left of them is tiny.
+    digit = 2 * np.spacing(terms.sum())
+    coarse = np.round(terms / digit) * digit
+    return np.append(0.0, np.cumsum(coarse) + np.cumsum(terms - coarse))
 
 
 def ordered_losses(losses: np.ndarray, weights: np.ndarray, least: int = 0) -> OrderedLosses:
     """Valid losses and weights, padded to a size of at least `least`."""
     sizes, group = np.unique(losses[weights > 0], return_inverse=True)
     spare = _padded_size(max(len(sizes), least)) - len(sizes)
-    weights = np.pad(np.bincount(group, weights[weights > 0]), (0, spare))
-    below, above = np.append(0.0, np.cumsum(weights)), np.append(np.cumsum(weights[::-1])[::-1], 0)
+    weights = weights[weights > 0][np.argsort(group, kind="stable")]
+    starts = np.cumsum(np.bincount(group)) - np.bincount(group)
+    weights = np.pad(np.add.reduceat(weights, starts), (0, spare))
+    below, above = _exact_sums(weights), _exact_sums(weights[::-1])[::-1]
     # The smaller sum has the digits.
     with np.errstate(divide="ignore", invalid="ignore"):
         logs = np.where(below < above, np.log1p(-below / above[0]), np.log(above / above[0]))

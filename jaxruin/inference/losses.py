@@ -165,7 +165,10 @@ def rounding_share(*given: Any) -> float:
 
 
 def _snapped(values: Vector, cut: Any, rounding: float) -> Vector:
-    return np.where(np.isfinite(cut) & (np.abs(values - cut) <= rounding * cut), cut, values)
+    # The losses may have passed through float32 on their way here.
+    with np.errstate(over="ignore"):
+        near = (np.abs(values - cut) <= rounding * cut) | (values == np.asarray(cut, np.float32))
+    return np.where(np.isfinite(cut) & near, cut, values)
 
 
 def _term(owner: str, name: str, given: Any, size: int, absent: float) -> Vector:

@@ -37,7 +37,7 @@ class Inspected(Traced):
         """The value in each lane. Its derivative is NaN if the input of a step moves."""
 
         def one(*inputs: Array) -> Array:
-            jumps = [b for b in self.branchings(*inputs) if b.kind != "kink"]
+            jumps = [b for b in self.branchings(*inputs) if b.kind != "kink" or self.tests_equality]
             moved = (forbid(as_float(jump.numbers())).sum() for jump in jumps)
             return sum(moved, as_float(self.evaluate(*inputs)))
 

@@ -60,10 +60,12 @@ def _advice(arguments: dict[str, Any]) -> str:
 
 
 def warn_of_doubt(verb: str, result: Graded, call: inspect.BoundArguments) -> None:
-    doubtful = np.asarray(result.doubtful)
+    doubtful, advice = np.asarray(result.doubtful), _advice(call.arguments)
+    if call.arguments.get("penalty") is not None:
+        advice = f"If the penalty jumps, write each jump as a comparison. If not: {advice}"
     warnings.warn(
         f"{verb}: {doubtful.sum()} of {doubtful.size} values may miss the method's stated "
-        f"accuracy. {_worst(result)}. {_advice(call.arguments)}",
+        f"accuracy. {_worst(result)}. {advice}",
         AccuracyWarning,
         stacklevel=3,
     )

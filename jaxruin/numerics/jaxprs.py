@@ -36,7 +36,7 @@ _CONTINUOUS = frozenset(
     sub tan tanh tile transpose triangular_solve unstack zeta
     """.split()  # noqa: SIM905
 )
-# These hold at single points only, which carry no probability.
+# Of smooth numbers these hold at single points only, which carry no probability.
 _POINTWISE = frozenset({"eq", "ne", "is_finite"})
 _STEPS = frozenset({"lt", "le", "gt", "ge", "lt_to", "le_to", "sign"})
 _KINKS = frozenset({"max", "min", "clamp", "abs"})
@@ -180,6 +180,15 @@ class Traced(eqx.Module):
     @property
     def is_smooth(self) -> bool:
         return not any(map(_kind, _equations(self.jaxpr)))
+
+    @property
+    def tests_equality(self) -> bool:
+        """Whether floats are tested for equality, which past a kink may hold on a whole range."""
+        tests = (each for each in _equations(self.jaxpr) if each.primitive.name in ("eq", "ne"))
+        return any(
+            _is_float(a) and a is not b and getattr(b, "val", None) != math.inf
+            for a, b in (test.invars for test in tests)
+        )
 
     def evaluate(self, *arguments: Any) -> Any:
         leaves = jax.core.eval_jaxpr(self.jaxpr, self.constants, *jax.tree.leaves(arguments))

@@ -137,4 +137,4 @@ def seal(jumps: Jumps, u: Scalar, horizon: Scalar, cells: int) -> Scaled:
     found = jax.lax.map(lambda span: _on_lattice(jumps, u, horizon, span, cells), spans)
     fine = found.pick(0)
     coarse = found.pick(1).times(exponent=-fine.exponent).value
-    return fine.widened(jnp.abs(fine.mantissa - coarse) / 2)
+    return fine.widened(jnp.abs(fine.mantissa - coarse))

@@ -19,7 +19,7 @@ from ..claims.tail import Tail
 from ..numerics.bands import band_tops, over_bands
 from ..numerics.line import PERIODS, Cells, Line
 from ..numerics.parameters import Scalar
-from ..numerics.precision import LOG_ZERO, as_float, epsilon
+from ..numerics.precision import LOG_ZERO, as_float, by_precision, epsilon
 from ..numerics.quadrature import mesh, panels, panels_between
 from ..numerics.roots import largest_tilt
 from ..numerics.scaled import Scaled
@@ -212,6 +212,10 @@ class GridRoute(SpectralRoute):
             return solve(band, points, used).plus(band.kink_terms(used, at_points))
 
         found = over_bands(in_band, x, self.tail.scale)
+        # Integrals of the tail that reach the square root of the largest float are capped there.
+        found = found.widened(
+            jnp.where(x > by_precision(1e150, 1e18), jnp.abs(found.mantissa), 0.0)
+        )
         if kinks is None or kinks.pair is None:
             return found
         pairs = functools.partial(_log_self_convolution, self.tail)

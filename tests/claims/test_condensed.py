@@ -52,3 +52,11 @@ def test_the_verbs_agree_with_all_the_losses(name, monkeypatch):
     found = CALLS[name](model)
     monkeypatch.setattr(shared, "condensed", lambda law, *_: (law, 0.0))
     assert_close(found, CALLS[name](model), {"best barrier": 1e-6, "barrier": 1e-7}.get(name, 1e-8))
+
+
+@pytest.mark.parametrize("weight", [1e-4, 0.1])
+def test_many_equal_weights_move_no_quantile_a_step(weight):
+    ranks = np.arange(1.0, 10_000)
+    law = claims.Empirical(np.arange(1.0, 10_001), np.full(10_000, weight))
+    assert np.array_equal(law.quantile(ranks / 10_000), ranks)
+    assert np.array_equal(jax.jit(lambda law: law.quantile(ranks / 10_000))(law), ranks)

@@ -199,3 +199,9 @@ def test_very_many_terms_are_merged_with_a_warning_and_keep_the_mean():
     )
     # Far within the estimate's own error of about 2%.
     assert_close(fit.recorded.mean, means.mean(), 3e-3)
+
+
+def test_a_limit_that_passed_through_float32_still_censors():
+    losses = np.minimum(np.random.default_rng(0).lognormal(0, 1, 500), 3.3)
+    fit = jxr.fit_claims(jxr.claims.Exponential, losses.astype(np.float32).astype(float), limit=3.3)
+    assert float(fit.law.rate) == pytest.approx(np.sum(losses < 3.3) / losses.sum(), rel=1e-6)

@@ -96,3 +96,14 @@ def test_simulation_follows_the_same_jumps(name):
 
     slope = jax.jacfwd(ruin)(jnp.asarray(2.0))
     assert np.isnan(slope) if name in HIDDEN else abs(slope + 0.0624) < 0.01
+
+
+def test_simulation_sees_a_jump_made_by_an_equality():
+    def penalty(level):
+        def deep(surplus, deficit):
+            return 1.0 * (jnp.minimum(deficit, level) == level)
+
+        model, key = book(claims.Exponential(1.0)), jax.random.key(0)
+        return jxr.mc.gerber_shiu(key, model, 2.0, penalty=deep, paths=500, horizon=9.0).value
+
+    assert np.isnan(jax.jacfwd(penalty)(1.3))
