@@ -162,7 +162,7 @@ def _jumps(
     rise, rounding = -jnp.diff(values), 64 * epsilon() * jnp.abs(values[1:])
     unexplained = jnp.abs(rise - jnp.sum(rule.weights * slopes, axis=1)) - rounding
     # A jump on an edge may fall to an empty panel.
-    chances = jax.lax.cummax(jnp.nan_to_num(masses / rule.weights).max(axis=1), reverse=True)
+    chances = jax.lax.cummax(jnp.nan_to_num(masses / rule.weights).min(axis=1), reverse=True)
     counted = (unexplained > rise / 1000) & jnp.all((masses > 0) | (rule.weights == 0), axis=1)
     missed = jnp.sum(unexplained * chances, where=counted)
     return missed > by_precision(1e-7, 1e-2) * jnp.sum(masses * slopes)
@@ -181,8 +181,8 @@ def zero_utility_premium(
 
     Args:
         risk: A claim law or a `Compound`.
-        utility: The continuous rising function $v$, applied element by element. The result is differentiable
-            in what it closes over.
+        utility: The continuous rising function $v$, applied element by element. The result is
+            differentiable in what it closes over.
         wealth: $w$.
         method: The lattice for a `Compound`.
 

@@ -58,7 +58,8 @@ class _Discrete(AbstractClaimLaw):
         """The sizes, and the log survival function before the first and from each."""
         sizes, chances = self._atoms()
         sums = jnp.pad(jnp.cumsum(jnp.stack([chances, chances[::-1]]), axis=1), ((0, 0), (1, 0)))
-        below, above = sums[0], sums[1, ::-1]
+        # Dividing by the last sum again removes the rounding of the total that gave the chances.
+        below, above = sums[0] / sums[0, -1], sums[1, ::-1] / sums[1, -1]
         # The smaller sum has the digits.
         return sizes, jnp.where(below < 0.5, jnp.log1p(-below * (below < 0.5)), safe_log(above))
 

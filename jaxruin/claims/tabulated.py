@@ -126,9 +126,9 @@ def _table_of(law: AbstractClaimLaw) -> tuple[Tabulated, Bool[Array, ""]] | None
 
 
 def _without_empty_pieces(table: Tabulated) -> Tabulated:
-    """A repeated breakpoint, as of a Pareto law cut at its start, would need other programs."""
+    """A breakpoint at zero or on another, as of a truncated Pareto law, needs no program."""
     ends = np.asarray(table.ends)
-    kept = np.append(-np.inf, ends) != np.append(ends, np.nan)
+    kept = np.append(0.0, ends) != np.append(ends, np.nan)
     if kept.all():
         return table
     rows = np.asarray(table.fitted)[np.repeat(kept, _PANELS)]

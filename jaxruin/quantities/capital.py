@@ -7,7 +7,7 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, ArrayLike, Bool
+from jaxtyping import Array, ArrayLike, Bool, Float
 
 from ..models.base import AbstractLevyModel, require_model
 from ..models.dispatch import by_model
@@ -77,22 +77,35 @@ def _guess_loss(exponent: Exponent, horizon: Scalar) -> Scalar:
 
 
 @entry()
+def _moments(self: AbstractLevyModel) -> Float[Array, " 4"]:
+    """The drift, the variance, the premium and the rate of claims; NaN for those that it lacks."""
+    parts = self._parts()
+    rates = (np.nan, np.nan) if parts is None else (parts.premium, parts.intensity)
+    return as_float([self.drift, self.variance, *rates])
+
+
 def _start(given: tuple[AbstractLevyModel, Scalar | None], probability: Points) -> Search:
-    """Begin at the diffusion approximation, where a capital must be searched for at all."""
     model, horizon = given
-    drift, variance = as_float(model.drift), as_float(model.variance)
-    time = as_float(jnp.inf) if horizon is None else horizon
+    if are_numbers(model):
+        model = with_tabulated_claims({"model": model})["model"]
+    return _first_guess(_moments(model), np.inf if horizon is None else horizon, probability)
+
+
+@entry()
+def _first_guess(moments: Float[Array, " 4"], time: ArrayLike, probability: Points) -> Search:
+    """Begin at the diffusion approximation, where a capital must be searched for at all."""
+    drift, variance, premium, intensity = moments
+    time = as_float(time)
     certain = (time == jnp.inf) & (drift <= 0)
     hopeless = (probability == 0) & (time > 0) & (variance > 0) | certain & (probability < 1)
-    guess = jnp.where(drift > 0, _guess_spread(model, probability) / drift, jnp.inf)
+    guess = jnp.where(drift > 0, -jnp.log(probability) * variance / (2 * drift), jnp.inf)
     # Twice the normal tail is below p from about 0.9 sqrt(-2 log p) deviations on.
     within = 0.9 * jnp.sqrt(-2 * jnp.log(probability) * variance * time) + jax.nn.relu(
         -drift * time
     )
     guess = jnp.fmin(guess, within)
-    if (parts := model._parts()) is not None:
-        span = jnp.where(time < jnp.inf, time, 100 / parts.intensity)
-        guess = jnp.where(guess < jnp.inf, guess, jnp.abs(parts.premium) * span)
+    span = jnp.where(time < jnp.inf, time, 100 / intensity)
+    guess = jnp.where(guess < jnp.inf, guess, jnp.abs(premium) * span)
     solvable = (probability > 0) & (probability < 1) & (time > 0) & ~hopeless
     return Search.starting(guess, solvable, jnp.where(hopeless, jnp.inf, 0.0))
 
