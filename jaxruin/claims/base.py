@@ -26,6 +26,7 @@ from ..numerics.parameters import (
 )
 from ..numerics.precision import as_complex, as_float, by_precision, epsilon, float_type, near_zero
 from ..numerics.quadrature import refine
+from ..numerics.repeats import once_per_trace
 from ..numerics.roots import without_derivatives
 from ..numerics.special import log1mexp, off_zero, safe_log
 from .tail import (
@@ -119,6 +120,7 @@ def transform_formula(formula: Formula) -> Method:
 def moment_formula(formula: Formula) -> Method:
     compiled: Method = entry(order=POSITIVE)(formula)
 
+    @once_per_trace
     @functools.wraps(formula)
     def method(self: "AbstractClaimLaw", order: ArrayLike) -> Array:
         if jnp.ndim(order):
@@ -317,10 +319,12 @@ class AbstractClaimLaw(Parameterised):
         return None
 
     @property
+    @once_per_trace
     def _mass_above_zero(self) -> Scalar:
         return self.survival(as_float(0.0))
 
     @property
+    @once_per_trace
     def _density_at_zero(self) -> Scalar:
         return self.density(as_float(0.0))
 
@@ -340,6 +344,7 @@ class AbstractClaimLaw(Parameterised):
         return False
 
     @property
+    @once_per_trace
     def _is_smooth(self) -> bool:
         known = self._declares_breakpoints or self._has_closed_transform
         return known and jax.eval_shape(lambda: as_float(self.breakpoints)).size == 0
@@ -353,6 +358,7 @@ class AbstractClaimLaw(Parameterised):
         ladder = scale * octaves(by_precision(-36, -18), farthest_octave() - 1)
         return Landmarks(quantiles, ladder, scale)
 
+    @once_per_trace
     def _tail(self) -> Tail:
         arrays, rest = eqx.partition(self, eqx.is_array)
         frozen = eqx.combine(jax.lax.stop_gradient(arrays), rest)

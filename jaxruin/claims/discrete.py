@@ -16,6 +16,7 @@ from jaxtyping import Array, ArrayLike, Float
 from ..numerics.entry import entry
 from ..numerics.parameters import NONNEGATIVE, POSITIVE, Condition, Scalar, derived, is_traced
 from ..numerics.precision import as_float, epsilon, float_type, near_zero
+from ..numerics.repeats import once_per_trace
 from ..numerics.special import count_below, exp_remainder, safe_log
 from .base import (
     AbstractClaimLaw,
@@ -54,14 +55,15 @@ class _Discrete(AbstractClaimLaw):
         )
         return flat.reshape(s.shape)
 
+    @once_per_trace
     def _steps(self) -> tuple[Float[Array, " n"], Float[Array, " n+1"]]:
         """The sizes, and the log survival function before the first and from each."""
         sizes, chances = self._atoms()
         sums = jnp.pad(jnp.cumsum(jnp.stack([chances, chances[::-1]]), axis=1), ((0, 0), (1, 0)))
         # Dividing by the last sum again removes the rounding of the total that gave the chances.
         below, above = sums[0] / sums[0, -1], sums[1, ::-1] / sums[1, -1]
-        # The smaller sum has the digits.
-        return sizes, jnp.where(below < 0.5, jnp.log1p(-below * (below < 0.5)), safe_log(above))
+        # A small sum has the digits. Near 0.41 the compiler's log1p loses two of them.
+        return sizes, jnp.where(below < 0.25, jnp.log1p(-below * (below < 0.25)), safe_log(above))
 
     @log_survival_formula
     def log_survival(self, x: Array) -> Array:

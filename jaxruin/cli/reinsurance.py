@@ -1,11 +1,16 @@
 """`jaxruin reinsurance`: the best retention of a treaty, or what a given one does."""
 
+import contextlib
 import math
+import warnings
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from ..reinsurance import ExcessOfLoss, QuotaShare, net, optimal_retention
+from ..models.base import AbstractLevyModel
+from ..numerics.entry import AccuracyWarning
+from ..reinsurance import Cover, ExcessOfLoss, QuotaShare, net, optimal_retention
 from ..reinsurance.goals import Goal
+from ..scale.methods import FEWER_NODES
 from .book import Book, require_horizon, require_rate
 from .options import require_between, require_capitals
 from .output import format_amount, print_facts, print_json, print_table, within
@@ -51,7 +56,7 @@ def reinsurance(
     corner = converged = status = None
     with progress("Finding the best retention" if retention is None else "Applying the treaty"):
         if retention is None:
-            best = optimal_retention(model, treaty, objective, **options)
+            best = _best(model, treaty, objective, options)
             treaty, ceded, value, gross_value, corner, converged, status = best
         else:
             ceded = net(model, treaty)
@@ -86,6 +91,15 @@ def reinsurance(
     if sides[1].loading is not None and sides[1].loading <= 0:
         print()
         print("The net premium does not exceed the retained claims, so ruin is certain in the end.")
+
+
+def _best(model: Any, treaty: Any, objective: Any, options: dict[str, Any]) -> Cover:
+    """Within a horizon a quarter of the nodes do for the search, unless they say otherwise."""
+    if options["horizon"] is not None and isinstance(model, AbstractLevyModel):
+        with warnings.catch_warnings(), contextlib.suppress(AccuracyWarning):
+            warnings.simplefilter("error", AccuracyWarning)
+            return optimal_retention(model, treaty, objective, method=FEWER_NODES, **options)
+    return optimal_retention(model, treaty, objective, **options)
 
 
 def _options(

@@ -26,6 +26,7 @@ from ..numerics.parameters import (
     require_type,
 )
 from ..numerics.precision import as_float
+from ..numerics.repeats import once_per_trace
 from ..numerics.special import finite_product
 from .base import AbstractLevyModel, Asymptote, Parts
 
@@ -71,6 +72,7 @@ class _Composite(AbstractLevyModel):
     def _with_premium(self, premium: Scalar) -> AbstractLevyModel:
         return LevyRisk(**self._parts()._replace(premium=premium)._asdict())
 
+    @once_per_trace
     def _asymptote(self) -> Asymptote:
         parts = self._parts()
         curvature = as_float(0.0) if parts.perturbation is None else parts.perturbation._curvature()
@@ -103,10 +105,12 @@ class _Priced(_Composite):
             requirement = "positive and finite to take a loading (give a premium instead)"
             yield POSITIVE.condition("expected claims", cost)._replace(requirement=requirement)
 
+    @once_per_trace
     def _expected_claims(self) -> Scalar:
         claims = self._processes()[0]
         return as_float(0.0) if claims is None else claims.mean
 
+    @once_per_trace
     def _parts(self) -> Parts:
         if self.premium is not None:
             return Parts(self.premium, *self._processes())

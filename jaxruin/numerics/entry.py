@@ -28,6 +28,7 @@ from .parameters import (
 )
 from .precision import float_type, warn_of_float32
 from .programs import Program, describe
+from .repeats import remembering
 
 __all__ = ["AccuracyWarning", "Graded", "entry", "is_known_finite", "verb"]
 
@@ -120,6 +121,7 @@ class _Entry:
                 jax.numpy_rank_promotion("allow"),
                 jax.numpy_dtype_promotion("standard"),
                 jax.default_matmul_precision("highest"),
+                remembering(),
             ):
                 result, valid = self.function(**arguments), is_valid(arguments)
                 for condition in self.joint(arguments):

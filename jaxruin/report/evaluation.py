@@ -13,11 +13,10 @@ from ..models.base import AbstractLevyModel
 from ..numerics.entry import AccuracyWarning, Graded
 from ..quantities.capital import required_capital
 from ..quantities.ruin import ruin_probability
-from ..scale.methods import DoubleInversion, Method
+from ..scale.methods import FEWER_NODES, Method
 from .wording import percent, period
 
-_QUICK = DoubleInversion(1024, 192)
-# The relative errors that it may have, ten times finer than what is shown.
+# The relative errors that the quicker method may have, ten times finer than what is shown.
 _OF_CAPITAL, _OF_PROBABILITY = 1e-4, 1e-3
 
 
@@ -52,7 +51,7 @@ def _answer(
         return values, math.inf if np.isnan(values).any() else float(shares.max())
 
     if question.horizon < math.inf:
-        values, share = attempt(quick := question._replace(method=_QUICK))
+        values, share = attempt(quick := question._replace(method=FEWER_NODES))
         if share <= tolerance:
             return values, quick
     values, share = attempt(question)

@@ -57,11 +57,6 @@ class _Measure(NamedTuple):
         total = jnp.sum(self.damped(lower) * -jnp.expm1(-gap * self.nodes))
         return jnp.where(rising, total, -total)
 
-    def at(self, abscissa: Scalar, cells: Cells) -> "_Transform":
-        """The transform on the line through `abscissa`."""
-        total, drop = cells.transform(self.damped(abscissa))
-        return _Transform(self, abscissa, total - drop, drop)
-
 
 class _Transform(NamedTuple):
     """T(s) and T(abscissa) - T(s) for a `_Measure`."""
@@ -78,6 +73,15 @@ class _Transform(NamedTuple):
         at_s = capped_exp(-self.abscissa * end + log_beyond) * jnp.exp((self.abscissa - s) * end)
         difference = self.measure.difference(rate, self.abscissa) + self.drop + (at_rate - at_s)
         return difference / (s - rate)
+
+
+def transforms_of(
+    measures: list[_Measure], abscissas: list[Scalar], cells: Cells
+) -> list[_Transform]:
+    """Each measure's transform, on the line through its abscissa."""
+    pairs = list(zip(measures, abscissas, strict=True))
+    totals, drops = cells.transform(jnp.stack([measure.damped(rate) for measure, rate in pairs]))
+    return [_Transform(*pair, totals[i] - drops[i], drops[i]) for i, pair in enumerate(pairs)]
 
 
 class _AtPoints(NamedTuple):
@@ -153,7 +157,8 @@ def quotient_on(exponent: Exponent, line: Line) -> Array:
         return exponent.quotient(s)
     # The jump at the grid's end must not disturb the top, however few the nodes.
     band = _Band(exponent.tail, exponent.intensity, line.top, line.size // PERIODS, 1.5)
-    ladder = band.measure.at(abscissa, band.cells).ladder(s, abscissa, band.log_beyond(abscissa))
+    (claims,) = transforms_of([band.measure], [abscissa], band.cells)
+    ladder = claims.ladder(s, abscissa, band.log_beyond(abscissa))
     rest = exponent.rest(s) - exponent.rest(abscissa)
     return exponent.quotient(abscissa) + (s - abscissa) * ladder + rest
 
@@ -229,7 +234,7 @@ class GridRoute(SpectralRoute):
         def solve(band: _Band, points: Points, kinks: Kinks | None) -> Scaled:
             line = Line(band.top, phi, band.size)
             s, abscissa = line.nodes, line.abscissa
-            claims = band.measure.at(abscissa, band.cells)
+            (claims,) = transforms_of([band.measure], [abscissa], band.cells)
 
             def ladder(rate: Scalar) -> Array:
                 return claims.ladder(s, rate, band.log_beyond(rate)) + self._rest_ladder(s, rate)
@@ -285,21 +290,22 @@ class GridRoute(SpectralRoute):
             ceiling = jnp.stack([as_float(jnp.inf), chord / (band.end - _CUT * band.top)])
             tilts = largest_tilt(admits, jnp.minimum(ceiling, limit), band.top)
 
-            line = Line(band.top, -tilts[0], band.size)
-            s, transform = line.nodes, small.at(line.abscissa, band.cells)
-            ladder, exponent = small_steps(s, transform)
-            values = numerator(ladder) / exponent - _kink_transform(
-                kinks, transform, s, transform.tail
-            )
-            without_big = line.invert(values, points)
-
-            line = Line(band.top, -tilts[1], band.size)
-            s = line.nodes
-            others = small.at(line.abscissa, band.cells)
-            ladder, exponent = small_steps(s, others)
+            # The two lines are transformed and inverted together, which compiles one copy of each.
+            lines = [Line(band.top, -tilt, band.size) for tilt in tilts]
             shift = jax.lax.stop_gradient(jnp.max(big.logs + tilts[1] * big.nodes))
             shift = jnp.maximum(shift, LOG_ZERO)
-            transform = big._replace(logs=big.logs - shift).at(line.abscissa, band.cells)
+            measures = [small, small, big._replace(logs=big.logs - shift)]
+            abscissas = [lines[index].abscissa for index in (0, 1, 1)]
+            alone, others, transform = transforms_of(measures, abscissas, band.cells)
+
+            s = lines[0].nodes
+            ladder, exponent = small_steps(s, alone)
+            without_big = numerator(ladder) / exponent - _kink_transform(
+                kinks, alone, s, alone.tail
+            )
+
+            s = lines[1].nodes
+            ladder, exponent = small_steps(s, others)
             claims = transform.ladder(s, phi, log_beyond - shift)
             jumps = transform.tail - phi * claims
             first = numerator(Ladder(s, jumps, claims, jnp.zeros_like(s), 0.0, ladder.free))
@@ -307,7 +313,12 @@ class GridRoute(SpectralRoute):
                 exponent - jumps * capped_exp(shift)
             )
             partner = 2 * others.tail + transform.tail * capped_exp(shift)
-            with_big = line.invert(values - _kink_transform(kinks, transform, s, partner), points)
-            return without_big.plus(with_big.times(exponent=shift))
+            with_big = values - _kink_transform(kinks, transform, s, partner)
+
+            def invert(tilt: Scalar, values: Array) -> Scaled:
+                return Line(band.top, -tilt, band.size).invert(values, points)
+
+            found = jax.vmap(invert)(tilts, jnp.stack([without_big, with_big]))
+            return found.pick(0).plus(found.pick(1).times(exponent=shift))
 
         return self._over_bands(solve, x, kinks)

@@ -140,6 +140,10 @@ class DoubleInversion(AbstractTimedMethod):
         return f"Try method=jaxruin.methods.DoubleInversion({finer}), or method=None."
 
 
+# Enough for books of some hundred claims a year, at a quarter of the default's cost.
+FEWER_NODES = DoubleInversion(1024, 192)
+
+
 class Seal(AbstractTimedMethod):
     """Seal's formula by FFT, with claims spread over `cells` cells up to capital plus premiums.
 

@@ -22,7 +22,7 @@ from ...numerics.scaled import Scaled
 from ...numerics.slopes import derivative
 from ...numerics.special import capped_exp
 from ...numerics.table import on_nodes
-from ..grid import _Measure
+from ..grid import _Measure, transforms_of
 from ..route import Points
 from .exponent import Matrix, MatrixExponent
 from .passage import Decay
@@ -99,7 +99,7 @@ class Sampled:
             cells = Cells.of(panels(edges), self.top, self.size)
             return (
                 measure.difference(as_float(0.0), line.abscissa)
-                + measure.at(line.abscissa, cells).drop
+                + transforms_of([measure], [line.abscissa], cells)[0].drop
             )
 
         return over_members(drop, self._edges, self._measures)
