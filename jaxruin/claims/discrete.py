@@ -228,12 +228,12 @@ class _Data:
 
 
 def _padded_size(size: int) -> int:
-    """30, 60, 125, 250, 500, 1000, 1500, 2000, 3000, 4000, 6000 and so on.
+    """30, 60, 125, 250, 500, 1000, 2000, 3000, 4000, 6000 and so on.
 
-    Each stays just below a power of two, where the solvers turn to coarser meshes.
+    The small ones stay just below powers of two, where the solvers turn to coarser meshes.
     """
-    doubled = (int(1000 * 2.0**power * step) for power in range(40) for step in (1, 1.5))
-    sizes = itertools.chain(range(_FEW + 1), (30, 60, 125, 250, 500), doubled)
+    doubled = (int(2000 * 2.0**power * step) for power in range(40) for step in (1, 1.5))
+    sizes = itertools.chain(range(_FEW + 1), (30, 60, 125, 250, 500, 1000), doubled)
     return next(candidate for candidate in sizes if candidate >= size)
 
 
