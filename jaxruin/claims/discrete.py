@@ -29,6 +29,8 @@ from .base import (
 
 # So few atoms are each resolved, with their sums, and are not padded.
 _FEW = 16
+# Losses this close are one loss computed in two ways. A mesh cannot tell their derivatives apart.
+_TIED = 1 - 2.0**-45
 
 
 def _sums_from(terms: Float[Array, " n"]) -> Float[Array, " n+1"]:
@@ -180,7 +182,9 @@ class Empirical(_Discrete):
 
     def _atoms(self) -> tuple[Float[Array, " n"], Float[Array, " n"]]:
         order = jnp.argsort(self.losses)
-        return self.losses[order], self._chances()[order]
+        sizes = self.losses[order]
+        fixed = jax.lax.stop_gradient(sizes)
+        return sizes + (fixed[count_below(fixed, fixed * _TIED)] - fixed), self._chances()[order]
 
     @derived
     @entry()
@@ -258,6 +262,8 @@ def _exact_sums(terms: np.ndarray) -> np.ndarray:
 def ordered_losses(losses: np.ndarray, weights: np.ndarray, least: int = 0) -> OrderedLosses:
     """Valid losses and weights, padded to a size of at least `least`."""
     sizes, group = np.unique(losses[weights > 0], return_inverse=True)
+    apart = np.append(True, sizes[:-1] < sizes[1:] * _TIED)
+    sizes, group = sizes[apart], (np.cumsum(apart) - 1)[group]
     spare = _padded_size(max(len(sizes), least)) - len(sizes)
     weights = weights[weights > 0][np.argsort(group, kind="stable")]
     starts = np.cumsum(np.bincount(group)) - np.bincount(group)

@@ -95,7 +95,7 @@ class _Observed(NamedTuple):
         # Tied losses move as their weighted mean, and the padding moves with the largest.
         first, shares = np.searchsorted(losses, losses), np.zeros((len(losses), len(directions.T)))
         for size, weight, direction in zip(sizes, weights, directions, strict=True):
-            places = np.searchsorted(losses, size[weight > 0])
+            places = first[np.searchsorted(losses, size[weight > 0], "right") - 1]
             shares += np.bincount(places, weight[weight > 0], len(losses))[:, None] * direction
         line = CramerLundberg(premium=premiums.sum(), intensity=rates.sum(), claims=law)
         return cls(line, premiums @ directions, (losses / totals[first])[:, None] * shares[first])

@@ -206,3 +206,19 @@ def test_an_allocation_is_a_dict_and_a_table():
     assert str(several).splitlines()[4].split() == ["fire", "[1]", "60", "75.0%"]
     pytest.importorskip("pandas")
     assert found.to_frame()["share"].tolist() == pytest.approx([0.25, 0.75])
+
+
+def test_losses_that_differ_by_rounding_are_allocated_as_tied():
+    def portfolio(ulps, scales=(1.0, 1.0)):
+        losses = [1.0, 2.0, 10.0], [1.0, 3.0, 10.0 + ulps * np.spacing(10.0)]
+        lines = [
+            book(claims.Empirical(scale * jnp.array(sizes)), scale * 4 * sum(sizes), 10.0)
+            for scale, sizes in zip(scales, losses, strict=True)
+        ]
+        return jxr.Portfolio(dict(zip("ab", lines, strict=True)))
+
+    expected = differences(capital, lambda scales: portfolio(0, scales), 2, [0, 1], step=1e-3)
+    for ulps in (0, 1, -3, 16, 40, 1000):
+        assert_allclose(parts(jxr.allocate(capital, portfolio(ulps))), expected, rtol=1e-5)
+    traced = jax.grad(lambda scales: capital(portfolio(2, scales)))(jnp.ones(2))
+    assert_allclose(traced, expected, rtol=1e-5)
