@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from .amounts import parse_amounts
 from .dates import Exposure, Timing, parse_timing
 from .errors import Cell, ClaimsFileError, option
-from .exposure import gap_remarks, observe
+from .exposure import Observation, gap_remarks, idle_remarks, observe
 from .history import ClaimsHistory, SkippedRow
 from .payments import date_by_claim, number_claims, sum_by_claim
 from .plan import Plan
@@ -80,8 +80,14 @@ def assemble(table: Table, plan: Plan, request: Request) -> tuple[ClaimsHistory,
         limits=limits,
     )
     if timing:
-        history, of_dates = _dated(history, table, plan, timing, rows, observed, selection)
+        observed = observed & ~np.isnat(timing.days)
+        observation = observe(timing, observed, selection.years)
+        history, of_dates = _dated(
+            history, table, plan, timing, rows, observed, selection, observation
+        )
         remarks += of_dates
+        if selection.other_clock is None:
+            remarks += _of_idle_parts(timing, rows, observation, terms, plan, request)
     if skipped:
         count = "1 row" if len(skipped) == 1 else f"{len(skipped):,} rows"
         remarks.append(f"left out {count}: {_listed(skipped)}")
@@ -106,7 +112,7 @@ def _timing(
     if plan.date is None:
         return None, plan.date_error
     try:
-        timing = parse_timing(table.lines, table.dates, request.date_order)
+        timing = parse_timing(table.lines, table.dates, request.date_order, plan.names[plan.date])
     except ClaimsFileError as error:
         return None, error
     return timing if claims is None else date_by_claim(timing, claims), None
@@ -154,10 +160,10 @@ def _dated(
     rows: Mask,
     observed: Mask,
     selection: Selection,
+    observation: Observation,
 ) -> tuple[ClaimsHistory, list[str]]:
     assert plan.date is not None
-    observed = observed & ~np.isnat(timing.days)
-    exposure, months, doubts = observe(timing, observed, selection.years)
+    exposure, months, doubts, span = observation
     if selection.other_clock is not None:
         exposure = None
         doubts = [
@@ -175,7 +181,28 @@ def _dated(
     remarks = [*gap_remarks(timing, observed, table.date_cell), *timing.remarks]
     if history.exposure is not None:
         return history, remarks
-    return replace(history, exposure=exposure), remarks + doubts
+    first, last = span[[0, -1]].astype("datetime64[M]")
+    period = (first, last) if exposure is not None and len(span) > np.ptp(span) else None
+    return replace(history, exposure=exposure, period=period), remarks + doubts
+
+
+def _of_idle_parts(
+    timing: Timing, rows: Mask, observation: Observation, terms: Terms, plan: Plan, request: Request
+) -> list[str]:
+    """Of the chosen rows, and of each line, if they fill only a part of the exposure."""
+    days, remarks = timing.days[rows], []
+    if request.exposure is None and plan.filters.keys() - {plan.date}:
+        remarks += idle_remarks("the selection", days, observation, "give")
+    if terms.line_numbers is not None and not remarks:
+        remedy = (
+            f"keep the years that all lines share with {option('where')}, or read it alone with"
+        )
+        order = np.argsort(terms.line_numbers[rows], kind="stable")
+        numbers, starts = np.unique(terms.line_numbers[rows][order], return_index=True)
+        for number, part in zip(numbers.tolist(), np.split(order, starts[1:]), strict=True):
+            subject = f"the line {terms.line_names[number]!r}"
+            remarks += idle_remarks(subject, days[part], observation, remedy)
+    return remarks
 
 
 def _split(
@@ -206,9 +233,15 @@ def _skipped_rows(
     if invalid and not skip_invalid:
         these = "the row" if len(invalid) == 1 else f"these {len(invalid):,} rows"
         # Negative rows in a list of payments are recoveries, and must not be left out.
-        identifiers = [plan.names[i] for i, role in plan.noticed.items() if role == "claim id"]
+        identifiers = [
+            plan.names[i] for i, role in plan.noticed.items() if role in ("claim id", "number")
+        ]
         netting = ""
-        if identifiers and any(row.reason == "is negative" for row in invalid):
+        if (
+            identifiers
+            and plan.valuation is None
+            and any(row.reason == "is negative" for row in invalid)
+        ):
             netting = f"; if rows are parts of one claim, give {option('sum_by', identifiers[0])}"
         raise ClaimsFileError(
             f"{_listed(invalid)}; correct {these}, or leave such rows out with "

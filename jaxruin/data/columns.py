@@ -4,6 +4,7 @@ Columns are known by name: by content, a policy number passes for a loss. Conten
 name out. Every word of a name must be expected, so "loss ratio" and "date of birth" are left alone.
 """
 
+import re
 from collections.abc import Sequence, Set
 
 from .amounts import CURRENCY_CODES, is_amount
@@ -11,7 +12,7 @@ from .date_text import is_date, is_period, is_year
 from .encoding import comparable
 from .errors import ClaimsFileError, option
 from .rows import Row
-from .vocabulary import words_of
+from .vocabulary import TIME_WORDS, plain, words_of
 
 _LOSS = {"amount", "incurred", "loss", "paid"}
 _LOSS_QUALIFIERS = CURRENCY_CODES | {
@@ -24,20 +25,33 @@ _LOSS_QUALIFIERS = CURRENCY_CODES | {
     "value",
 }
 _OCCURRENCE = {"accident", "claim", "event", "loss"}
-_TIME = {"date", "day", "month", "period", "quarter", "year"}
+_STATES = {"closed", "open", "paid", "report", "settled", "total"}
+_VALUATION = re.compile(
+    r"valuation|valued|snapshot|stichtag|bewertung|inventaire|arrete|valoracion|abwicklungsjahr"
+    r"|(?<![a-z])(?:as[-_ ]?(?:of|at)|e?val[-_ .]?(?:date|dt|year)|dev(?:elopment)?"
+    r"(?:[-_ .]?(?:year|yr|month|quarter|period|lag))?)(?:date)?(?![a-z])"
+)
 _OF_A_TERM = CURRENCY_CODES | {"accident", "amount", "claim", "loss", "per", "policy", "value"}
 # For each role: names with one of the first words, and otherwise only the second.
 _ROLES: dict[str, list[tuple[Set[str], Set[str]]]] = {
-    "claim id": [({"id", "number"}, _OCCURRENCE | {"file", "case"}), ({"claim"}, {"code"})],
+    "claim id": [({"id", "number"}, _OCCURRENCE | {"file", "case"}), ({"claim", "case"}, {"code"})],
     "count": [
-        ({"count"}, _OCCURRENCE | {"claims", "annual", "events"}),
+        ({"count"}, _OCCURRENCE | _STATES | {"claims", "annual", "events"}),
         ({"claims"}, {"number"}),
+    ],
+    "exceedance": [
+        (
+            {"exceedance", "exceedence", "aep", "oep"},
+            {"rate", "count", "annual", "accident", "aggregate"},
+        ),
     ],
     "rate": [({"rate"}, {"accident", "annual", "event"})],
     "return period": [({"return"}, {"period", "year", "years"}), ({"rp"}, set())],
     "event": [({"event"}, {"id", "number", "name"})],
-    "deductible": [({"deductible"}, _OF_A_TERM | {"point"})],
-    "limit": [({"limit"}, _OF_A_TERM | {"cover", "coverage", "liability"})],
+    "deductible": [({"deductible"}, _OF_A_TERM | {"point", "applied", "applicable", "total"})],
+    "limit": [
+        ({"limit"}, _OF_A_TERM | {"cover", "coverage", "liability", "applied", "max", "total"})
+    ],
     "censored": [({"censored"}, {"claim", "flag", "loss", "right", "status"})],
     "currency": [({"currency"}, {"claim", "code", "id", "loss"})],
     "status": [({"status"}, {"claim", "code", "id"})],
@@ -47,6 +61,26 @@ _ROLES: dict[str, list[tuple[Set[str], Set[str]]]] = {
 
 def role_columns(names: list[str], role: str) -> list[int]:
     return sorted({index for words in _ROLES[role] for index in _described(names, *words)})
+
+
+def valuation_columns(names: list[str]) -> list[int]:
+    """Columns that tell when an amount was estimated, so that a claim may come once for each."""
+    return [
+        index
+        for index, name in enumerate(names)
+        if _VALUATION.search(plain(name)) and not words_of(name) & (_LOSS | {"reserve"})
+    ]
+
+
+def amount_columns(names: list[str], sample: Sequence[Row]) -> list[int]:
+    """Columns that may hold money, under any name."""
+    return [
+        index
+        for index, words in enumerate(map(words_of, names))
+        if (not words & TIME_WORDS or words & {"to", "as"})
+        and not (words & {"id", "number", "count", "flag"} or is_index_name(names[index]))
+        and not _holds_no_amounts(sample, index)
+    ]
 
 
 def loss_columns(names: list[str], wanted: str | None, sample: Sequence[Row] = ()) -> list[int]:
@@ -104,7 +138,7 @@ def date_columns(names: list[str], wanted: str | None, sample: Sequence[Row] = (
 def parts_of_year(names: list[str], year_index: int, sample: Sequence[Row]) -> dict[str, int]:
     """Columns that give the month and day, or the quarter, within a column of years."""
     words, parts = words_of(names[year_index]), {}
-    if words & _TIME != {"year"}:
+    if words & TIME_WORDS != {"year"}:
         return {}
     for unit in ("month", "day", "quarter"):
         found = _described(names, {unit}, words - {"year"} | _OCCURRENCE)
@@ -130,7 +164,7 @@ def joined_date(row: Row, year_index: int, parts: dict[str, int]) -> str:
 
 
 def is_about_time(name: str) -> bool:
-    return bool(words_of(name) & _TIME)
+    return bool(words_of(name) & TIME_WORDS)
 
 
 def is_index_name(name: str) -> bool:

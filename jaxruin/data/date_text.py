@@ -22,7 +22,12 @@ _TIME = re.compile(
     r"(?: ?[-+]\d\d?(?::?\d\d)?)?(?: ?\(.*\)| ?\[?[A-Z]\w+/[A-Z]\w+\]?)?"
     r"|(?<=\d\d)[-+]\d\d:\d\d$"
 )
-_ZONE = re.compile(r"\b(?:[A-Z]{1,3}[SD]T|[CEWMP]?ET|[CMP]T|UTC|GMT|MES?Z|MSK)\b|(?<=\d)Z$")
+_ZONE = re.compile(
+    r"\b(?:Africa|America|Asia|Atlantic|Australia|Etc|Europe|Indian|Pacific|US)/[A-Za-z_/-]+"
+    r"|\b(?:[A-Z]{1,3}[SD]T|[CEWMP]?ET|[CMP]T|UTC|GMT|MES?Z|MSK)\b|(?<=\d)Z$"
+)
+# A spreadsheet drops the first zero of 04032019.
+_COMPACT_YEAR_LAST = re.compile(r"(\d\d?)(\d\d)((?:19|20)\d\d)(?:\.0)?")
 _THREE_NUMBERS = re.compile(r"(\d{1,4})(?:[-/年 ]|\. ?)(\d\d?)(?:[-/月 ]|\. ?)(\d{1,4})[.日]?")
 _COMPACT = re.compile(rf"({_YEAR})(\d\d)(\d\d)(?:\.0|T\d{{4,6}}Z?)?")
 _SERIAL = re.compile(r"(\d{5})(?:[.,]\d+)?")
@@ -104,7 +109,8 @@ def period_of(text: str) -> Period | None:
 
 def day_readings(text: str, order: str | None) -> dict[str, date | None]:
     """The day under each order of day, month and year, for text without a time."""
-    match = _THREE_NUMBERS.fullmatch(text) or _COMPACT.fullmatch(text)
+    match = _COMPACT_YEAR_LAST.fullmatch(text) if order in ("dmy", "mdy") else None
+    match = match or _THREE_NUMBERS.fullmatch(text) or _COMPACT.fullmatch(text)
     if match:
         return _in_each_order(match.groups())
     text = _ZONE.sub("", text)

@@ -1,5 +1,6 @@
 """A column of dates, months, quarters or years. One form and one order hold for the column."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from datetime import date, timedelta
@@ -10,8 +11,10 @@ from numpy.typing import NDArray
 
 from .date_text import DATE_ORDERS, day_readings, financial_year, is_serial, period_of, without_time
 from .errors import Cell, ClaimsFileError, option
+from .vocabulary import words_of
 
 _LONGEST_TWO_DIGIT_SPAN = timedelta(days=50 * 365)
+_HALF_YEAR = {"half", "halfyear", "halbjahr", "semester", "semestre"}
 UNITS = {0: "day", 1: "month", 3: "quarter", 6: "half-year", 12: "year"}
 
 
@@ -40,8 +43,13 @@ class Timing(NamedTuple):
         return cell.error("is not a date; write it as YYYY-MM-DD")
 
 
-def parse_timing(lines: Sequence[int], texts: Sequence[str], order: str | None) -> Timing:
-    """Read the column, finding the order of day, month and year if it is not given."""
+def parse_timing(
+    lines: Sequence[int], texts: Sequence[str], order: str | None, name: str = ""
+) -> Timing:
+    """Read the column, finding the order of day, month and year if it is not given.
+
+    The column's `name` tells whether 2019-02 is a month or a quarter.
+    """
     # A million claims fall on a few thousand days, so each day is parsed once.
     days = list(map(without_time, texts))
     first_lines = dict(zip(reversed(days), reversed(lines), strict=True))
@@ -64,10 +72,41 @@ def parse_timing(lines: Sequence[int], texts: Sequence[str], order: str | None) 
         for cell, day in found.items()
         if is_serial(cell.text)
     ]
+    if months == 1:
+        found, months, remarks = _in_named_unit(found, name)
     numbering = {cell.text: number for number, cell in enumerate(cells)}
     which = np.fromiter(map(numbering.__getitem__, days), dtype=np.intp, count=len(days))
     distinct = np.array([found.get(cell) for cell in cells], dtype="datetime64[D]")
     return Timing(distinct[which], months, remarks[:1])
+
+
+def _in_named_unit(found: dict[Cell, date], name: str) -> tuple[dict[Cell, date], int, list[str]]:
+    """What looks like months, as the periods that the header names, with their length."""
+    words, numbers = words_of(name), {day.month for day in found.values()}
+    step = 3 if "quarter" in words else 6 if words & _HALF_YEAR else 1
+    are_numbers = not any(re.search(r"[^\W\d_]", cell.text) for cell in found)
+    if "month" in words:
+        return found, 1, []
+    if step == 1:
+        if are_numbers and max(numbers) == 4 and len(set(found.values())) > 4:
+            doubt = (
+                f"{name!r} was read as months, though none is after April; if it holds quarters, "
+                f"call it 'quarter' or give {option('exposure')} in years"
+            )
+            return found, 1, [doubt]
+        return found, 1, []
+    if are_numbers and max(numbers) <= 12 // step:
+        return {c: d.replace(month=(d.month - 1) * step + 1) for c, d in found.items()}, step, []
+    # A period may also be named by its first or last month.
+    if len({number % step for number in numbers}) == 1:
+        return (
+            {c: d.replace(month=d.month - (d.month - 1) % step) for c, d in found.items()},
+            step,
+            [],
+        )
+    cell = max(found, key=lambda cell: found[cell].month)
+    problem = f"is no {UNITS[step]}, so {name!r} was read as months; check it, or give "
+    return found, 1, [cell.describe(f"{problem}{option('exposure')} in years")]
 
 
 def _in_one_order(readings: dict[Cell, dict[str, date | None]], order: str | None) -> list[date]:

@@ -18,6 +18,8 @@ _LONGEST_HOLIDAY = 4
 _LEAST_SHARE = 0.005
 # So many claims do not share one or two dates by chance.
 _CROWD = 6
+# A part of the book is pointed out if it has no claims in this share of the exposure.
+_LEAST_IDLE = 0.05
 
 
 class Observation(NamedTuple):
@@ -26,6 +28,8 @@ class Observation(NamedTuple):
     """The length of the period that a date stands for, or 0 for a day."""
     doubts: list[str]
     """Reasons to give the exposure oneself."""
+    span: NDArray[np.int64]
+    """The months observed, counted from January 1970."""
 
 
 def observe(timing: Timing, rows: NDArray[np.bool_], years: Set[int] | None) -> Observation:
@@ -47,13 +51,76 @@ def observe(timing: Timing, rows: NDArray[np.bool_], years: Set[int] | None) -> 
         basis += ", in the chosen years only"
     if months > max(timing.months, 1):
         basis += f", as each date stands for a {UNITS[months]}"
-    doubts = [] if months else list(_empty_ends(days, span))
+    doubts = []
+    if not months:
+        doubts = _mostly_periods(timing.days[rows], span, years) or _empty_ends(days, span)
     if len(days) == 1 and not timing.months and rows.sum() >= _CROWD:
         doubts = [
             f"every claim is dated {days[0]}, and the exposure was taken as one "
             f"{UNITS[step]}; if that is wrong, give {option('exposure')} in years"
         ]
-    return Observation(Exposure(len(span) / 12, basis), months, doubts)
+    return Observation(Exposure(len(span) / 12, basis), months, doubts, span)
+
+
+def idle_remarks(subject: str, days: Days, observation: Observation, remedy: str) -> list[str]:
+    """A part of the book that began late or ended early has its rate spread over too long."""
+    span, step = observation.span, max(observation.months, 1)
+    # Days are counted where they are known, since one storm brings many claims.
+    count = len(days) if observation.months else len(np.unique(days))
+    months = np.unique(days.astype("datetime64[M]").astype(np.int64) // step * step)
+    places = np.searchsorted(span, months)
+    active = int(places[-1] - places[0]) + step
+    idle, share = len(span) - active, active / len(span)
+    # A seasonal line is as idle between its seasons as at the ends.
+    is_seasonal = idle < min(12, 2 * (np.diff(places).max(initial=step) - step))
+    if share > 1 - _LEAST_IDLE or is_seasonal or count * share ** (count - 1) > _UNLIKELY:
+        return []
+    unit = "datetime64[Y]" if step == 12 else "datetime64[M]"
+    first, last = (months[[0, -1]] + [0, step - 1]).astype("datetime64[M]").astype(unit)
+    return [
+        f"{subject} has claims only from {first} to {last}, yet its rate is taken over the whole "
+        f"file's exposure; if it was not written throughout, the rate is {1 - share:.0%} too low, "
+        f"so {remedy} {option('exposure', float(f'{active / 12:.4g}'))}"
+    ]
+
+
+def _month_edges(days: Days) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which days open a month and which close one, allowing for a weekend and a holiday."""
+    months = days.astype("datetime64[M]")
+    start = months.astype("datetime64[D]")
+    last = (months + np.timedelta64(1, "M")).astype("datetime64[D]") - np.timedelta64(1, "D")
+    is_working = np.is_busday(days)
+    after = np.busday_count(days, last + np.timedelta64(1, "D")) - 1
+    return (
+        (days == start) | is_working & (np.busday_count(start, days) <= 1),
+        (days == last) | is_working & (after <= 1),
+    )
+
+
+def _mostly_periods(all_days: Days, span: NDArray[np.int64], years: Set[int] | None) -> list[str]:
+    """A few real dates among those that stand for periods hide how long the periods are."""
+    days, counts = np.unique(all_days, return_counts=True)
+    numbers = days.astype("datetime64[M]").astype(np.int64)
+    edge = max(_month_edges(days), key=lambda edge: counts[edge].sum())
+    at_edge = int(counts[edge].sum())
+    if edge.sum() < 2 or 2 * at_edge <= len(all_days) or at_edge < max(2 * edge.sum(), _CROWD):
+        return []
+    for step in (12, 6, 3):
+        phases = np.bincount(numbers[edge] % step, counts[edge])
+        in_phase = edge & (numbers % step == phases.argmax())
+        if phases.max() < 0.9 * at_edge or len(np.unique(numbers[in_phase])) < 2:
+            continue
+        whole = np.arange(numbers[0] // step * step, (numbers[-1] // step + 1) * step)
+        if years is not None:
+            whole = whole[np.isin(whole // 12 + 1970, list(years))]
+        if len(whole) == len(span):
+            return []
+        return [
+            f"{int(phases.max()):,} of {len(all_days):,} claims fall on one day of each "
+            f"{UNITS[step]}, yet the exposure counts months; if such a date stands for its whole "
+            f"{UNITS[step]}, give {option('exposure', len(whole) / 12)}"
+        ]
+    return []
 
 
 def _months_meant(days: Days, count: int, written: int) -> int:
@@ -62,9 +129,12 @@ def _months_meant(days: Days, count: int, written: int) -> int:
     numbers = months.astype(np.int64)
     day_in_month = (days - months).astype(np.int64)
     are_ends = bool(np.all((days + np.timedelta64(1, "D")).astype("datetime64[M]") != months))
-    if not are_ends and np.ptp(day_in_month) > 0:
-        return 0
     are_starts, is_crowded = not day_in_month.any(), count >= max(2 * len(days), _CROWD)
+    # Books are often opened and closed on working days.
+    if len(days) > (1 if is_crowded else 2) and np.all(np.diff(numbers)):
+        are_starts, are_ends = (bool(edge.all()) for edge in _month_edges(days))
+    if not (are_starts or are_ends) and np.ptp(day_in_month) > 0:
+        return 0
     for step in (12, 6, 3):
         if np.any((numbers - numbers[0]) % step):
             continue

@@ -52,6 +52,8 @@ class ClaimsHistory:
     """The size from the ground up at which each loss is cut off, infinite if at none; or None."""
     lines: "dict[str, ClaimsHistory] | None" = None
     """The history of each line of business, each with the exposure of the whole, or None."""
+    period: tuple[np.datetime64, np.datetime64] | None = None
+    """The first and last month of the exposure, if the dates gave it and it has no break."""
 
     @property
     def rate(self) -> float | None:

@@ -2,6 +2,7 @@
 
 from .amounts import is_amount
 from .columns import date_columns, holds_dates, loss_columns
+from .date_text import is_year
 from .encoding import comparable
 from .errors import ClaimsFileError, option
 from .layout import Layout, find_layout
@@ -55,7 +56,40 @@ def choose_sheet(
         f"the sheet {chosen!r} was read; if the claims are on one of the longer sheets {longer}, "
         f"give {option('sheet')}"
     )
-    return filled[chosen].grid, (remark,) if longer else ()
+    remarks = [remark] if longer else []
+    further = [
+        name
+        for name in visible
+        if name not in (chosen, *longer)
+        and _may_hold_claims(filled[name].grid, layouts.get(chosen))
+    ]
+    if further:
+        remarks.append(
+            f"only the sheet {chosen!r} was read; if {further} hold claims too, copy them below "
+            f"its rows, or read each with {option('sheet')}"
+        )
+    return filled[chosen].grid, tuple(remarks)
+
+
+def _may_hold_claims(grid: Grid, chosen: Layout | None) -> bool:
+    """Dated amounts, or rows that go on in the shape of the chosen sheet."""
+    rows = grid.first_rows
+
+    def shape(fields: list[str]) -> list[bool]:
+        return [is_amount(field) for field in fields]
+
+    first = shape(rows[0].fields)
+    if chosen and any(first) and any(first == shape(row.fields) for row in chosen.sample):
+        if len(first) == 1 or date_columns(chosen.header.fields, None) == []:
+            return len(rows) > 1
+        if any(holds_dates(rows, i) or is_year(rows[0].field(i)) for i in range(len(first))):
+            return True
+    # A summary has each year once.
+    for index in range(max(len(row.fields) for row in rows)):
+        years = [text for row in rows if is_year(text := row.field(index))]
+        if 2 * len(years) > len(rows) and len(set(years)) < len(years):
+            return True
+    return _holds_numbers(grid) and _holds_dates(grid)
 
 
 def _ambiguous(names: list[str]) -> ClaimsFileError:

@@ -23,7 +23,9 @@ _SYNONYMS = {
     "gross": "grs brutto brut bruto",
     "net": "netto neto",
     "ultimate": "ult",
-    "reserve": "reserves outstanding os rückstellung provision reserva",
+    "reserve": "reserves reserved outstanding os rbns rückstellung rückstellungen provision "
+    "provisions reserva reservas",
+    "premium": "premiums prem prämie beitrag prime prima premio",
     "date": "dates dt dte datetime timestamp datum dato fecha fec",
     "year": "yr jahr année an año anno jaar år exercice ejercicio",
     "quarter": "qtr quartal trimestre",
@@ -31,20 +33,21 @@ _SYNONYMS = {
     "day": "tag jour día",
     "period": "période periodo",
     "accident": "acc accdt acci occurred occurrence occurence occ occur incident unfall eintritt "
-    "eintritts anfall survenance surv ocurrencia accidente",
+    "eintritts anfall survenance surv ocurrencia accidente injury",
     "event": "evt ereignis événement evento",
     "report": "reported reporting rep rpt rept rptd notification notified notif melde meldung "
     "déclaration decl declaración aviso notificación",
     "policy": "pol underwriting uw zeichnungs souscription suscripción police póliza",
-    "id": "identifier identifiant key ref reference référence referencia",
+    "case": "dossier expediente akte aktenzeichen",
+    "id": "identifier identifiant uid uuid guid key ref reference référence referencia",
     "number": "no nr nbr num numéro nummer",
     "count": "counts cnt n nb freq frequency fréquence frecuencia anzahl anz häufigkeit nombre "
-    "cantidad weight weights wt gewicht poids",
+    "cantidad qty quantity quantité weight weights wt gewicht poids",
     "rate": "lambda probability prob",
     "annual": "yearly",
     "deductible": "deductibles deduct ded excess retention attachment franchise selbstbehalt "
-    "selbstbeteiligung deducible franquicia",
-    "limit": "limits lim lmt cap plafond limite deckungssumme",
+    "selbstbeteiligung deducible franquicia sir xs sb",
+    "limit": "limits lim lmt cap plafond limite deckungssumme versicherungssumme tsi",
     "censored": "censor cens censoring capped censuré zensiert censurado",
     "flag": "ind indicator is",
     "status": "statut état estado",
@@ -53,6 +56,7 @@ _SYNONYMS = {
 }
 _ACRONYMS = {
     "dol": "loss date",
+    "doi": "accident date",
     "doa": "accident date",
     "ay": "accident year",
     "uwy": "policy year",
@@ -64,6 +68,29 @@ _SHORT_PARTS = ("dt", "yr", "id", "no", "nb", "nr", "pd", "uw", "of", "n")
 _LONGEST_COMPOUND = 40
 # "Number of losses" counts them, where "loss number" identifies one.
 _NUMBER_OF = re.compile(r"^(?:no|nr|num|number|#)[ ._]*(?:of(?![a-z])|(?=losses|events))")
+# Phrases whose words mean something else one by one, without case and accents.
+_PHRASES = [
+    (re.compile(rf"(?<![a-z])(?:{pattern})(?![a-z])"), f" {word} ")
+    for word, pattern in {
+        "number": r"n ?°|n(?=[ ._]+(?:d[eu][ _])?(?:sinistr[eo]|siniestro|dossier)(?![a-z]))",
+        "deductible": r"self[- _]?insured[ _]?retention|eigen[ _]?risico",
+        "limit": r"sums?[ _]?(?:insured|assured)|insured[ _]?sum|(?:suma|capital)[ _]asegurad[ao]"
+        r"|(?:somme|capital)[ _]assuree?|max(?:imum)?[ ._]*(?:cover|coverage|benefit)",
+    }.items()
+]
+_BRACKETS = re.compile(r"\([^()]*\)|\[[^\[\]]*\]")
+# In brackets these say what the column holds, as in "Amount (premium)" and "Date (reported)".
+_KINDS_OF_AMOUNT = {"count", "deductible", "incurred", "limit", "paid", "premium", "reserve"}
+_KINDS_OF_AMOUNT |= {"alae", "commission", "expense", "expenses", "fee", "fees", "recovery"}
+_KINDS_OF_AMOUNT |= {"recoveries", "salvage", "tax"}
+_KINDS_OF_DATE = {"accident", "birth", "closed", "event", "expiry", "inception", "loss", "paid"}
+_KINDS_OF_DATE |= {"amount", "policy", "report", "settled", "transaction", "valuation"}
+TIME_WORDS = frozenset({"date", "day", "month", "period", "quarter", "year"})
+# "Loss (net of deductible)" is still the loss.
+_RELATION = re.compile(
+    r"\b(?:net|gross|after|before|above|over|less|plus|with|without|incl\w*|excl\w*|inkl|exkl"
+    r"|nach|vor|ohne|hors|apres|avant|capped)\b|\b(?:excess of|xs \d|inc\.? \w)|\+"
+)
 
 
 def plain(text: str) -> str:
@@ -81,11 +108,27 @@ _MEANINGS = {
 
 @functools.lru_cache(maxsize=4096)
 def words_of(name: str) -> frozenset[str]:
-    """Known words in English, and the others as they are. A unit in brackets is left out."""
-    without_unit = re.sub(r"\([^()]*\)|\[[^\[\]]*\]", " ", name)
-    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", without_unit)
+    """Known words in English, and the others as they are. Units and asides are left out."""
+    words = _words(_BRACKETS.sub(" ", name))
+    kinds = _KINDS_OF_DATE if words & TIME_WORDS else _KINDS_OF_AMOUNT
+    for aside in _BRACKETS.findall(name):
+        if not _RELATION.search(plain(aside)):
+            words |= _words(aside) & kinds
+    return words
+
+
+def bracketed_words(name: str) -> frozenset[str]:
+    """The words in brackets, unless they tell how an amount relates to another."""
+    asides = [aside for aside in _BRACKETS.findall(name) if not _RELATION.search(plain(aside))]
+    return _words(" ".join(asides))
+
+
+def _words(name: str) -> frozenset[str]:
+    camel_case_split = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name)
     found: set[str] = set()
     text = _NUMBER_OF.sub("count ", plain(camel_case_split)).replace("#", " id ")
+    for phrase, word in _PHRASES:
+        text = phrase.sub(word, text)
     for word in re.findall(r"[^\W_]+|%", text):
         meaning = _meaning(word) if len(word) <= _LONGEST_COMPOUND else None
         found.update((word,) if meaning is None else meaning)

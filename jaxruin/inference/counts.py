@@ -13,6 +13,8 @@ from .results import Counts
 
 _SIGNIFICANCE = 0.01
 _DAYS_A_YEAR = 365.25
+# A Poisson count with this mean is zero once in a thousand times.
+_MISSED_CLAIMS = 6.9
 # The length in years of each period that is longer than a month.
 _COARSE = {
     np.dtype(f"datetime64[{unit}]"): years
@@ -54,8 +56,14 @@ def _as_dates(dates: Any, count: int) -> np.ndarray:
     return stamps
 
 
-def _periods(stamps: np.ndarray, weights: Vector | None) -> tuple[np.ndarray, Vector, Vector]:
+def _periods(
+    stamps: np.ndarray, weights: Vector | None, period: Any
+) -> tuple[np.ndarray, Vector, Vector]:
     """Calendar periods, the claims in each, and the years for which each was observed."""
+    if period is not None:
+        # The ends of the exposure enter as claims of no weight, so that empty periods count.
+        weights = np.append(np.ones(len(stamps)) if weights is None else weights, [0.0, 0.0])
+        stamps = np.append(stamps, np.array(period).astype(stamps.dtype))
     if stamps.dtype in _COARSE:
         numbers = stamps.astype(np.int64)
         periods = np.arange(numbers.min(), numbers.max() + 1).astype(stamps.dtype)
@@ -72,9 +80,11 @@ def _periods(stamps: np.ndarray, weights: Vector | None) -> tuple[np.ndarray, Ve
     return periods, observed, np.bincount(place, days) / _DAYS_A_YEAR
 
 
-def count_claims(dates: Any, count: int, weights: Vector | None = None) -> Counts | None:
+def count_claims(
+    dates: Any, count: int, weights: Vector | None = None, period: Any = None
+) -> Counts | None:
     """Split Pearson's statistic into a linear trend and the rest. None within a single period."""
-    periods, observed, lengths = _periods(_as_dates(dates, count), weights)
+    periods, observed, lengths = _periods(_as_dates(dates, count), weights, period)
     # Weights that are not whole are rates, which have no Poisson scatter to test.
     if len(periods) < 2 or np.any(observed % 1):
         return None
@@ -105,18 +115,29 @@ def count_claims(dates: Any, count: int, weights: Vector | None = None) -> Count
 
 def counts_of(losses: Any, dates: Any = None, weights: Any = None) -> Counts | None:
     """The test of a constant rate, if there are dates here or in the history."""
+    period = None
     if dates is None and hasattr(losses, "losses"):
+        period = getattr(losses, "period", None)
         dates = getattr(losses, "dates", None)
         dates = getattr(losses, "years", None) if dates is None else dates
     if dates is None:
         return None
     if isinstance(losses, GroupedLosses):
         raise ValueError("fit_model: grouped losses have no dates. Leave them out.")
-    return count_claims(dates, len(losses), weights_of("fit_model", losses, weights))
+    return count_claims(dates, len(losses), weights_of("fit_model", losses, weights), period)
 
 
 def objections(counts: Counts) -> list[str]:
     found = []
+    expected, filled = np.asarray(counts.expected), np.flatnonzero(counts.observed)
+    first, last = (filled[0], filled[-1]) if len(filled) else (0, len(expected) - 1)
+    missed = expected[:first].sum() + expected[last + 1 :].sum()
+    if missed > _MISSED_CLAIMS:
+        found.append(
+            f"Claims fall only from {counts.periods[first]} to {counts.periods[last]}, a part of "
+            "the exposure. If the business was not written throughout, the rate is "
+            f"{missed / expected.sum():.0%} too low; keep those years only, or give the exposure."
+        )
     if counts.trend_p_value < _SIGNIFICANCE:
         found.append(
             f"Claim counts have a trend of {counts.trend:+.1%} of their mean a year "

@@ -138,3 +138,10 @@ def test_a_format_far_away_is_no_content(read):
         sheet.write_blank("XFD1048576", None, book.add_format({"bold": True}))
 
     assert read(edited(fill)).losses.tolist() == [10, 25]
+
+
+@pytest.mark.parametrize("header", [[["date", "FGU"]], []])
+def test_a_shorter_sheet_of_claims_is_pointed_out(read, header):
+    rows = [[date(2020, month, 10 + month), 1.5 * month] for month in range(1, 13)]
+    with pytest.warns(ClaimsFileWarning, match=r"only the sheet 'Fire'.*\['Motor'\].*sheet="):
+        read(workbook(Fire=[["date", "loss"], *rows], Motor=[*header, *rows[:5]]))
