@@ -11,6 +11,7 @@ import numpy as np
 from .. import AbstractLevyModel, CramerLundberg, Fit, data
 from ..claims import AbstractClaimLaw, Empirical
 from ..inference import Ranking, goodness_of_fit
+from ..inference.families import law_name
 from ..inference.results import losses_of
 from ..report.losses import ranking_cautions
 from .source import ClaimsSource, remarks_by_line
@@ -91,8 +92,8 @@ def _unannounced(name: str, fit: Fit, exposure: float | None) -> ClaimsSource:
 def infinite_mean_caution(fit: Fit) -> Iterator[str]:
     if float(fit.recorded.mean) == math.inf:
         yield (
-            f"The fitted {fit.family} law has an infinite mean, so no premium covers expected "
-            "claims. Give --limit if claims are capped."
+            f"The fitted {law_name(fit.family)} has an infinite mean, so no premium covers "
+            "expected claims. Give --limit if claims are capped."
         )
 
 

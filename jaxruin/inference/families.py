@@ -82,3 +82,8 @@ def is_structural(leaf: Leaf) -> bool:
     if not type(leaf.owner).__module__.startswith("jaxruin."):
         return False
     return leaf.field in _TERMS | _ENDS or hasattr(leaf.owner, "losses")
+
+
+def law_name(family: str) -> str:
+    """A fit's `family` within a sentence: "Burr law", or "spliced law" without its threshold."""
+    return "spliced law" if family.startswith("Spliced at ") else f"{family} law"

@@ -12,17 +12,16 @@ import numpy as np
 
 from .. import claims
 from ..numerics.display import Table, as_frame, as_html, as_text
+from .choice import Candidate, explained, in_default_order
 from .distances import Distances, goodness_of_fit
+from .extrapolation import reach_of
 from .families import label
-from .laws import ObservedBody
 from .likelihood import fit_losses
-from .losses import Losses, as_losses
-from .recording import above, threshold_of
-from .rejection import rejections_of, size_text
-from .results import Fit, FitWarning, losses_of
-from .splicing import SPLICED, fit_observed
+from .losses import as_losses
+from .rejection import rejections_of
+from .results import Fit, FitWarning
+from .splicing import SPLICED
 
-Row = tuple[Fit, Distances]
 _FAMILIES = (
     claims.Exponential,
     claims.Gamma,
@@ -92,59 +91,6 @@ def _in_plainest_form(fit: Fit) -> Fit:
     return dataclasses.replace(fit, model=law, covariance=covariance, family="Lomax")
 
 
-def _extrapolates(fit: Fit) -> bool:
-    """Whether its mean is over three standard errors above that of the losses."""
-    return float(fit.recorded.mean) > losses_of(fit).mean_plus(3)
-
-
-def _by_tail(rows: list[Row], losses: Losses) -> list[Row]:
-    """Rows that were in order of their scores, in the default order."""
-    rows = sorted(rows, key=lambda row: (not row[0].converged, bool(row[0].rejections)))
-    sound = [fit for fit, _ in rows if fit.converged and not fit.rejections]
-    if losses.band_ends is None and not sound:
-        fit = fit_observed(losses)
-        return [(fit, goodness_of_fit(fit)), *rows]
-    # A power tail that the body has set can put most of the mean beyond the largest loss.
-    has_rival = len(sound) > 1 and isinstance(sound[-1].model, ObservedBody)
-    if has_rival and _extrapolates(sound[0]) and not _extrapolates(sound[-1]):
-        rows.insert(0, rows.pop(len(sound) - 1))
-    return rows
-
-
-def _reason(fits: Sequence[Fit], by_score: Fit, criterion: str) -> str:
-    """Why the first fit is first, where the criterion alone would put `by_score` first."""
-    best = fits[0]
-    if not best.converged:
-        return "No fit converged."
-    if best is by_score:
-        is_scored = best.log_likelihood is not None and len(fits) > 1
-        lead = f"has the lowest {criterion}" if is_scored else "is the only fit that can be used"
-        verdict = "but the losses reject" if best.rejections else "and the losses do not reject"
-        return f"{best.family} {lead}, {verdict} its mean or its upper quantiles."
-    said = [f"The losses reject {by_score.family}, the best by {criterion}."] * bool(
-        by_score.rejections
-    )
-    said += by_score.rejections
-    if not isinstance(best.model, ObservedBody):
-        return " ".join([*said, f"{best.family} is the best that they do not reject."])
-    if best.model.tail is None:
-        return " ".join([*said, "No fitted law passes, so the losses stand as they are."])
-    if fits[1].converged and not fits[1].rejections:
-        mean = size_text(float(fits[1].recorded.mean)).replace("inf", "infinite")
-        said.append(
-            f"{fits[1].family} is not rejected, but its mean is {mean} against the data's "
-            f"{size_text(losses_of(best).mean_plus(0))}, and rests on claims beyond those seen."
-        )
-    else:
-        said.append("No plain family passes.")
-    threshold = threshold_of(best.model)
-    count = above(losses_of(best), threshold).total
-    return (
-        f"{' '.join(said)} So the losses up to {size_text(threshold)} stand as they are, and the "
-        f"{count:,.6g} above it set a generalised Pareto tail, which they do not reject."
-    )
-
-
 def rank_families(
     losses: Any,
     families: Sequence[Any] | None = None,
@@ -160,8 +106,9 @@ def rank_families(
     has a chance under it of less than 1 in 1,000. Families that you name are ranked by `criterion`
     alone. By default, those that are not rejected come first; then the observed losses with a
     generalised Pareto tail above `tail_threshold`; and if all are rejected, the losses themselves.
-    That spliced law also passes a family whose mean is over three standard errors above the
-    losses', if its own is not.
+    A law whose mean is extrapolated gives way to a credible one whose mean is not, and a light tail
+    to a power tail that is level with it. A `FitWarning` says when most of the winner's mean lies
+    beyond the largest loss, or when a much heavier tail is credible too.
 
     Args:
         losses: As for `fit_claims`.
@@ -188,16 +135,18 @@ def rank_families(
         raise TypeError(f"{owner}: families must be a non-empty list, got {families!r:.60}.")
     checked = as_losses(owner, losses, truncation, limit, weights)
 
-    def attempt(family: Any) -> Row | tuple[str, str]:
+    def attempt(family: Any) -> Candidate | tuple[str, str]:
         try:
             fit = fit_losses(owner, family, checked)
         except ValueError as error:
             name = "Spliced" if family is SPLICED else label(family)
             return name, str(error).removeprefix(f"{owner}: ")
         # Before the change of form, which would need programs of its own.
-        distances = goodness_of_fit(fit)
-        fit = dataclasses.replace(fit, rejections=rejections_of(fit))
-        return fit if families else _in_plainest_form(fit), distances
+        distances, reach = goodness_of_fit(fit), reach_of(fit)
+        fit = dataclasses.replace(fit, rejections=fit.rejections or rejections_of(fit))
+        # Rounding keeps two forms of one law in a fixed order.
+        score = math.inf if fit.log_likelihood is None else round(getattr(fit, criterion), 4)
+        return Candidate(fit if families else _in_plainest_form(fit), distances, reach, score)
 
     # A user's own law need not be safe in threads.
     found: list[Any] = (
@@ -205,21 +154,16 @@ def rank_families(
     )
     if families is None and checked.band_ends is None:
         found.append(attempt(SPLICED))
-    rows = [row for row in found if isinstance(row[0], Fit)]
-    refused = [row for row in found if not isinstance(row[0], Fit)]
+    rows = [row for row in found if isinstance(row, Candidate)]
+    refused = [row for row in found if not isinstance(row, Candidate)]
     if not rows:
         raise ValueError(f"{owner}: no family could be fitted: {refused[0][1]}")
 
-    def score(fit: Fit) -> float:
-        # Rounding keeps two forms of one law in a fixed order.
-        return math.inf if fit.log_likelihood is None else round(getattr(fit, criterion), 4)
-
-    rows.sort(key=lambda row: (not row[0].converged, score(row[0])))
-    by_score = rows[0][0]
+    rows.sort(key=lambda row: (not row.fit.converged, row.score))
+    by_score = rows[0]
     if families is None:
-        rows = _by_tail(rows, checked)
-    (best, *others), distances = zip(*rows, strict=True)
-    best = dataclasses.replace(best, reason=_reason([best, *others], by_score, criterion.upper()))
+        rows = in_default_order(rows)
+    best, others = explained(rows, by_score, criterion.upper()), [row.fit for row in rows[1:]]
     for text in dict.fromkeys(text for fit in (best, *others) for text in fit.warnings):
         warnings.warn(f"{owner}: {text}", FitWarning, stacklevel=2)
-    return Ranking((best, *others), distances, tuple(refused))
+    return Ranking((best, *others), tuple(row.distances for row in rows), tuple(refused))

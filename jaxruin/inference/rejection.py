@@ -93,11 +93,8 @@ def _deviance(sizes: Vector, chances: Vector, mean: float) -> float:
     return -2 * (peak + math.log(weights.sum()))
 
 
-def _of_mean(law: AbstractClaimLaw, losses: Losses, offset: float) -> Iterator[str]:
-    """With the law capped at the largest loss, since the data say nothing of what lies beyond.
-
-    A sample mean from a heavy tail is far from normal, so the chance comes from the saddlepoint.
-    """
+def capped_law(law: AbstractClaimLaw, losses: Losses) -> tuple[Vector, Vector]:
+    """Sizes and their chances for a recorded loss, capped at the largest one."""
     floor, top = losses.floors.min(), losses.values.max()
     gaps = losses.values[losses.values > floor] - floor
     caps = np.unique(losses.caps[losses.caps <= top])[-_GRID:]
@@ -107,13 +104,22 @@ def _of_mean(law: AbstractClaimLaw, losses: Losses, offset: float) -> Iterator[s
     edges = np.unique(np.concatenate([[floor], wide, narrow, caps, _just_below(caps)]))
     chances = -np.diff(np.append(expected_above(law, losses, edges) / losses.total, 0.0))
     sizes = np.append((edges[1:] + edges[:-1]) / 2, top)[chances > 0]
-    chances = chances[chances > 0] / chances[chances > 0].sum()
+    return sizes, chances[chances > 0] / chances[chances > 0].sum()
+
+
+def _of_mean(law: AbstractClaimLaw, losses: Losses, offset: float) -> Iterator[str]:
+    """With the law capped at the largest loss, since the data say nothing of what lies beyond.
+
+    A sample mean from a heavy tail is far from normal, so the chance comes from the saddlepoint.
+    """
+    sizes, chances = capped_law(law, losses)
     mean = float(np.average(losses.values, weights=losses.repeats))
     if losses.total * _deviance(sizes, chances, mean) > _CRITICAL**2:
+        capped = float(sizes @ chances)
         which = f"loss above {size_text(offset)}" if offset else "loss"
         yield (
             f"Its mean {which}, capped at the largest seen, is "
-            f"{size_text(sizes @ chances + offset)} against the data's {size_text(mean + offset)}."
+            f"{size_text(capped + offset)} against the data's {size_text(mean + offset)}."
         )
 
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..models.levy_risk import CramerLundberg
 from .counts import counts_of, objections
+from .families import law_name
 from .leaves import renamed
 from .likelihood import fit_losses
 from .losses import as_losses
@@ -89,7 +90,7 @@ def fit_model(
     intensity, recorded = count / exposure, sizes.recorded
     notes = [] if counts is None else objections(counts)
     if np.isinf(recorded.mean):
-        infinite = f"fitted {sizes.family} law has an infinite mean"
+        infinite = f"fitted {law_name(sizes.family)} has an infinite mean"
         if loading is not None:
             raise ValueError(
                 f"{owner}: the {infinite}, so no loading gives a finite premium. Give limit, "

@@ -149,7 +149,13 @@ def _at_best_threshold(tail_family: Any, losses: Losses) -> Fit:
             f"too few losses: a tail needs {_FEWEST} above its threshold, 5 of them different and "
             "below their limits, and as many below it. Give more, or choose a plain family."
         )
-    return min(tried, key=lambda pair: pair[0])[1]
+    (failed, _, overstates, is_distant), fit = min(tried, key=lambda pair: pair[0])
+    is_mostly_distant = 2 * sum(faults[-1] for faults, _ in tried) > len(tried)
+    if failed or not (overstates and (is_distant or is_mostly_distant)):
+        return fit
+    # A true power tail may have a mean far above its sample's, but then it fits at most thresholds.
+    misfit = "Its tail neither follows the largest losses closely nor keeps to their mean."
+    return dataclasses.replace(fit, rejections=(*fit.rejections, misfit))
 
 
 def fit_spliced(family: Any, losses: Losses) -> Fit:

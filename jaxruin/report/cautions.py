@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Sequence
 
+from ..inference.families import law_name
 from ..models.levy_risk import CramerLundberg
 from .comparison import BY_LINE, OBSERVED, Alternative
 from .curves import RuinCurve
@@ -67,7 +68,7 @@ def _of_size(study: Study, found: Findings) -> Iterator[str]:
 
 def _under(row: Alternative) -> str:
     special = {OBSERVED: "the losses themselves", BY_LINE: "the laws fitted by line"}
-    return special.get(row.law, f"the {row.law} law")
+    return special.get(row.law, f"the {law_name(row.law)}")
 
 
 def _spread(rows: Sequence[Alternative], horizon: float) -> str:
@@ -113,6 +114,8 @@ def _of_laws(study: Study, found: Findings) -> Iterator[str]:
 def _extrapolated(study: Study, found: Findings) -> list[float]:
     """The horizons whose capital is there for claims larger than any that was seen."""
     if len(found.alternatives) < 2 or not study.has_unseen_claims:
+        return []
+    if found.alternatives[0].law == OBSERVED:
         return []
     chosen, observed = found.alternatives[0].capitals, found.alternatives[-1].capitals
     return [

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from ..inference.families import law_name
 from ..inference.results import Counts
 from ..inference.tails import TailCurve
 from .barrier import BarrierCurve
@@ -62,7 +63,7 @@ def draw_quantiles(ax: "Axes", quantiles: Quantiles) -> None:
     both = np.append(quantiles.fitted, quantiles.observed)
     ends = [both[both > 0].min(), both.max()]
     ax.plot(ends, ends, **_GUIDE)
-    _amounts(ax.xaxis, f"Quantile of the fitted {_plain(quantiles.family)} law")
+    _amounts(ax.xaxis, f"Quantile of the fitted {_plain(law_name(quantiles.family))}")
     _amounts(ax.yaxis, "Observed loss")
 
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..claims import Empirical
+from ..inference.families import law_name
 from ..inference.goodness import Ranking
 from ..inference.laws import ObservedBody
 from ..inference.losses import Losses
@@ -98,7 +99,7 @@ def ranking_cautions(ranking: Ranking) -> Iterator[str]:
     best, distance = ranking.fits[0], ranking.distances[0].anderson_darling
     if best.rejections:
         yield (
-            f"The losses reject the {best.family} law, so capitals from it may be far out. "
+            f"The losses reject the {law_name(best.family)}, so capitals from it may be far out. "
             f"{' '.join(best.rejections)}"
         )
     if best.family == "Empirical":
@@ -108,7 +109,7 @@ def ranking_cautions(ranking: Ranking) -> Iterator[str]:
         )
     if best.converged and distance > _POOR_FIT:
         yield (
-            f"The {best.family} law does not fit the losses closely: its Anderson-Darling "
+            f"The {law_name(best.family)} does not fit the losses closely: its Anderson-Darling "
             f"distance is {distance:.1f}, and a correct law seldom exceeds {_POOR_FIT}. Rounded "
             "losses also raise it."
         )

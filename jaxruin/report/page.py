@@ -13,6 +13,7 @@ from markupsafe import Markup
 from matplotlib.figure import Figure
 
 from ..data.history import SkippedRow
+from ..inference.families import law_name
 from . import drawing, simulation, wording
 from .cautions import extrapolation
 from .findings import Findings, Study
@@ -89,6 +90,7 @@ def render(preface: Preface, study: Study, found: Findings) -> str:
     )
     for function in (wording.amount, wording.percent, wording.period, wording.short_name):
         environment.filters[function.__name__] = function
+    environment.filters["law_name"] = law_name
     return environment.get_template("report.html").render(
         preface=preface,
         study=study,

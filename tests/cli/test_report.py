@@ -75,7 +75,7 @@ def test_a_whole_report(run, claims_file, exponential, page):
     assert all(link.startswith("#") for link in shown.links)
     for words in (f"{MARKUP}.csv", "<i>none", "For ever 50.8 37 to 69", "hold the loading fixed"):
         assert words in shown.text
-    assert "Why Exponential?" in shown.text
+    assert "Why the Exponential law?" in shown.text
     assert f"The losses themselves {amount(observed['capitals'][0]['capital'])}" in shown.text
     assert str(path.parent) not in shown.text
 

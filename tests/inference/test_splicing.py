@@ -7,6 +7,7 @@ from scipy import stats
 import jaxruin as jxr
 from jaxruin import claims, inference
 from jaxruin.inference import Family
+from jaxruin.inference.extrapolation import reach_of
 from jaxruin.inference.leaves import holding, replaced
 from jaxruin.inference.rejection import _gamma_score
 from tests.inference.test_terms import CAPS, FLOORS, LOSSES, history_of
@@ -118,6 +119,51 @@ def test_a_mean_that_the_body_extrapolates_gives_way():
     best, second = inference.rank_families(losses).fits[:2]
     assert (best.family[:7], second.rejections) == ("Spliced", ())
     assert "rests on claims beyond those seen" in best.reason
+
+
+def two_kinds(seed):
+    random = np.random.default_rng(seed)
+    is_large = random.random(800) < 0.02
+    return np.where(is_large, random.lognormal(4, 0.5, 800), random.gamma(2, 0.5, 800))
+
+
+@pytest.mark.parametrize("seed", [1, 2, 11, 16])
+def test_a_few_large_losses_do_not_make_an_infinite_mean(seed):
+    assert inference.rank_families(two_kinds(seed)).fits[0].family == "Empirical"
+
+
+@pytest.mark.parametrize(("seed", "family"), [(1, "Burr"), (18, "LogNormal")])
+def test_an_extrapolated_mean_gives_way_to_a_credible_family(seed, family):
+    with pytest.warns(jxr.FitWarning, match="do not rule out"):
+        best = inference.rank_families(np.random.default_rng(seed).lognormal(0, 2, 200)).fits[0]
+    assert best.family == family
+    assert "behind Lomax by AIC" in str(best.reason)
+
+
+@pytest.mark.parametrize("families", [None, [claims.Lomax]])
+def test_a_truly_infinite_mean_is_kept_and_announced(families):
+    with pytest.warns(jxr.FitWarning, match="an infinite mean .* mostly on extrapolation"):
+        best = inference.rank_families(np.random.default_rng(3).pareto(0.8, 500), families).fits[0]
+    assert best.family == "Lomax"
+    assert best.warnings[-1] in str(best.reason)
+
+
+def test_a_light_tail_gives_way_to_a_level_power_tail_or_names_it():
+    level, behind = (np.random.default_rng(seed).pareto(1.5, 150) for seed in (3, 17))
+    assert inference.rank_families(level).fits[0].family == "Lomax"
+    with pytest.warns(jxr.FitWarning, match="HyperExponential has a light tail"):
+        inference.rank_families(behind)
+
+
+@pytest.mark.parametrize("index", [1.1, 3.0])
+def test_the_mean_beyond_the_largest_loss_is_the_formulas(index):
+    losses = np.random.default_rng(0).pareto(index, 2000)
+    fit = jxr.fit_claims(claims.Lomax, losses)
+    shape, scale = fit.estimates.values()
+    mean = scale / (shape - 1)
+    assert_close(
+        list(reach_of(fit)), [mean, mean * (1 + losses.max() / scale) ** (1 - shape)], 1e-3
+    )
 
 
 def test_the_losses_stand_alone_if_every_law_is_rejected():
