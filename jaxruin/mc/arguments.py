@@ -100,7 +100,9 @@ def simulation(owner: str, capital: Domain, body: Callable[..., Any]) -> Callabl
 
     run.__name__, run.__qualname__ = owner, owner
     domains = {"u": capital, "horizon": UP_TO_INFINITY, "q": NONNEGATIVE, "resolution": POSITIVE}
-    compiled = entry(lambda given: suits(given["model"], given["strategy"]), **domains)(run)
+    compiled = entry(
+        lambda given: suits(given["model"], given["strategy"]), runs_long=True, **domains
+    )(run)
 
     def call(
         key: Any,

@@ -125,7 +125,7 @@ def _controlled(slopes: Array, controls: Array, counts: Array) -> Array:
     return _by_group(slopes) - jnp.where(usable, covariance / variance, 0.0) * _by_group(controls)
 
 
-@entry()
+@entry(runs_long=True)
 def _with_slopes(
     key: PRNGKeyArray, problem: Problem, moving: tuple[int, ...], settings: Settings
 ) -> tuple[Average, Float[Array, "directions ... groups"]]:

@@ -141,7 +141,9 @@ def _of_first(is_doubtful: Any) -> Any:
 def _differentiable(jacobian: _Jacobian, arrays: Sequence[Any], points: Points | None) -> Any:
     program, moving, along = jacobian
     name, is_doubtful = f"{program.name}_jacobian", _of_first(program.is_doubtful)
-    derived = Program(_Jacobian.function, jacobian, name, _Jacobian.description, is_doubtful)
+    derived = Program(
+        _Jacobian.function, jacobian, name, _Jacobian.description, is_doubtful, program.runs_long
+    )
 
     @jax.custom_jvp
     def function(*values: Array) -> Any:

@@ -97,12 +97,13 @@ class _Entry:
         by_steps: Callable[..., Any] | None = None,
         prepare: Preparation | None = None,
         is_verb: bool = False,
+        runs_long: bool = False,
     ) -> None:
         self.function, self.joint, self.domains = function, joint, domains
         self.points, self.by_steps, self.prepare = points, by_steps, prepare
         self.name, self.signature = function.__name__, inspect.signature(function)
         # Other functions may return their data, which must not come back padded.
-        self.is_verb = is_verb
+        self.is_verb, self.runs_long = is_verb, runs_long
         self.pads_data = is_verb or "self" in self.signature.parameters
         # A function that is made on the spot may close over anything.
         self.label = describe(function)
@@ -190,7 +191,9 @@ class _Entry:
         # With its type, since 1 and True are equal.
         constants = tuple(_ARRAY if _is_dynamic(leaf) else (type(leaf), leaf) for leaf in leaves)
         static = (structure, constants, self._finite(arguments))
-        program = Program(self.body, static, self.name, self.description, _is_doubtful)
+        program = Program(
+            self.body, static, self.name, self.description, _is_doubtful, self.runs_long
+        )
         arrays = [_widened(leaf) for leaf in leaves if _is_dynamic(leaf)]
         result, valid = call(program, arrays, self._points(arguments))
         if not is_traced(valid) and not np.asarray(valid):
@@ -201,7 +204,7 @@ class _Entry:
 
 
 def entry(
-    joint: Joint = lambda _: (), /, **domains: Domain
+    joint: Joint = lambda _: (), /, *, runs_long: bool = False, **domains: Domain
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
     """Make a function public. `domains` names its numeric arguments, which broadcast.
 
@@ -209,7 +212,7 @@ def entry(
     """
 
     def decorate(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        run = _Entry(function, joint, domains)
+        run = _Entry(function, joint, domains, runs_long=runs_long)
         public = functools.wraps(function)(lambda *args, **kwargs: run(*args, **kwargs))
         return cast(Callable[Arguments, Result], public)
 

@@ -52,6 +52,8 @@ class Program(NamedTuple):
     """Names what `static` makes the function do, across processes. None if it has a user's code."""
     is_doubtful: Callable[[Any], bool]
     """Whether a result that was computed without its fallbacks needs them."""
+    runs_long: bool = False
+    """Whether it is a simulation, which the quicker code generator would make twice as slow."""
 
 
 def is_untransformed() -> bool:
@@ -127,25 +129,25 @@ def _tracing() -> Iterator[None]:
                 gc.enable()
 
 
-def _quick_options() -> dict[str, Any]:
-    """These halve the time to compile for a CPU, at a like run time. A user's flags come first."""
+def _quick_options(runs_long: bool) -> dict[str, Any]:
+    """These halve the time to compile for a CPU, and may double a run. A user's flags go first."""
     options: dict[str, Any] = {"xla_backend_optimization_level": 1}
     if jaxlib.version.__version_info__ < (0, 11):
-        options["xla_cpu_use_fusion_emitters"] = False
+        options["xla_cpu_use_fusion_emitters"] = runs_long
         options["xla_cpu_parallel_codegen_split_count"] = min(os.cpu_count() or 1, 8)
     flags = os.environ.get("XLA_FLAGS", "")
     on_cpu = jax.default_backend() == "cpu"
     return {name: value for name, value in options.items() if on_cpu and name not in flags}
 
 
-def compiled_quickly(function: Callable[..., Any], *example: Any) -> Any:
+def compiled_quickly(function: Callable[..., Any], *example: Any, runs_long: bool = False) -> Any:
     """`function`, compiled for arguments like these."""
     require_capable_device()
     mappings.make_room(_forget_older_half)
     with _tracing():
         lowered = jax.jit(function).lower(*example)
     try:
-        return lowered.compile(_quick_options())
+        return lowered.compile(_quick_options(runs_long))
     except jax.errors.JaxRuntimeError as error:
         # Each version of the compiler has its own options.
         if "option" not in str(error):
@@ -161,7 +163,7 @@ def _compiled(program: Program, arrays: Sequence[Any], lean: bool) -> Any:
         return result, () if left_out else None
 
     function.__name__ = program.name
-    return compiled_quickly(function, list(arrays))
+    return compiled_quickly(function, list(arrays), runs_long=program.runs_long)
 
 
 def _kept(program: Program, arrays: Sequence[Any], lean: bool) -> Any:
