@@ -24,7 +24,7 @@ from ..numerics.parameters import (
 from ..numerics.precision import as_float
 from .dynamics import closed
 from .inspection import Inspected
-from .plans import Problem, Status, suits
+from .plans import MANY_PATHS, Problem, Settings, Status, suits
 
 MAX_STEPS = 1_000_000
 
@@ -83,6 +83,12 @@ def problem_of(
     return Problem(closed(model), strategy, u, horizon, q, None, resolution)
 
 
+def _runs_long(given: dict[str, Any]) -> bool:
+    # Single paths come with their number first, and averages with their settings last.
+    first, *_, last = given["rest"]
+    return (last.paths if isinstance(last, Settings) else first) >= MANY_PATHS
+
+
 def simulation(owner: str, capital: Domain, body: Callable[..., Any]) -> Callable[..., Any]:
     """An entry point for `body(key, problem, *rest)`, which returns a result and its status."""
 
@@ -100,9 +106,8 @@ def simulation(owner: str, capital: Domain, body: Callable[..., Any]) -> Callabl
 
     run.__name__, run.__qualname__ = owner, owner
     domains = {"u": capital, "horizon": UP_TO_INFINITY, "q": NONNEGATIVE, "resolution": POSITIVE}
-    compiled = entry(
-        lambda given: suits(given["model"], given["strategy"]), runs_long=True, **domains
-    )(run)
+    public = entry(lambda given: suits(given["model"], given["strategy"]), _runs_long, **domains)
+    compiled = public(run)
 
     def call(
         key: Any,

@@ -19,7 +19,7 @@ from ..numerics.precision import as_float, epsilon
 from .engine import GROUPS, Layout, Quota, walk
 from .noise import Noise
 from .paths import Ending
-from .plans import Problem, Settings, Status, plan
+from .plans import MANY_PATHS, Problem, Settings, Status, plan
 from .tangents import frozen, undifferentiable
 
 # Directions of differentiation that are carried through one run.
@@ -125,7 +125,7 @@ def _controlled(slopes: Array, controls: Array, counts: Array) -> Array:
     return _by_group(slopes) - jnp.where(usable, covariance / variance, 0.0) * _by_group(controls)
 
 
-@entry(runs_long=True)
+@entry(lambda _: (), lambda given: given["settings"].paths >= MANY_PATHS)
 def _with_slopes(
     key: PRNGKeyArray, problem: Problem, moving: tuple[int, ...], settings: Settings
 ) -> tuple[Average, Float[Array, "directions ... groups"]]:

@@ -95,6 +95,10 @@ class Problem(eqx.Module):
         return dynamics if rule.refraction is None else dynamics.paying(rule.refraction[1]), rule
 
 
+# From about here a run takes as long as the second that better code costs to compile.
+MANY_PATHS = 100_000
+
+
 class Settings(NamedTuple):
     """What is fixed when a call is compiled."""
 

@@ -79,6 +79,8 @@ Joint = Callable[[dict[str, Any]], Iterable[Condition]]
 # For these arguments: the one whose elements share their work, and a cheap value to pad it with.
 Padding = Callable[[dict[str, Any]], tuple[str, float] | None]
 Preparation = Callable[[dict[str, Any]], dict[str, Any]]
+# Whether these arguments make so much work that a slower, better compilation pays.
+RunsLong = Callable[[dict[str, Any]], bool]
 
 
 def _is_doubtful(found: tuple[Any, Array]) -> bool:
@@ -97,7 +99,7 @@ class _Entry:
         by_steps: Callable[..., Any] | None = None,
         prepare: Preparation | None = None,
         is_verb: bool = False,
-        runs_long: bool = False,
+        runs_long: RunsLong = lambda _: False,
     ) -> None:
         self.function, self.joint, self.domains = function, joint, domains
         self.points, self.by_steps, self.prepare = points, by_steps, prepare
@@ -191,9 +193,8 @@ class _Entry:
         # With its type, since 1 and True are equal.
         constants = tuple(_ARRAY if _is_dynamic(leaf) else (type(leaf), leaf) for leaf in leaves)
         static = (structure, constants, self._finite(arguments))
-        program = Program(
-            self.body, static, self.name, self.description, _is_doubtful, self.runs_long
-        )
+        runs_long = self.runs_long(arguments)
+        program = Program(self.body, static, self.name, self.description, _is_doubtful, runs_long)
         arrays = [_widened(leaf) for leaf in leaves if _is_dynamic(leaf)]
         result, valid = call(program, arrays, self._points(arguments))
         if not is_traced(valid) and not np.asarray(valid):
@@ -204,7 +205,7 @@ class _Entry:
 
 
 def entry(
-    joint: Joint = lambda _: (), /, *, runs_long: bool = False, **domains: Domain
+    joint: Joint = lambda _: (), runs_long: RunsLong = lambda _: False, /, **domains: Domain
 ) -> Callable[[Callable[Arguments, Result]], Callable[Arguments, Result]]:
     """Make a function public. `domains` names its numeric arguments, which broadcast.
 

@@ -53,7 +53,7 @@ class Program(NamedTuple):
     is_doubtful: Callable[[Any], bool]
     """Whether a result that was computed without its fallbacks needs them."""
     runs_long: bool = False
-    """Whether it is a simulation, which the quicker code generator would make twice as slow."""
+    """Whether it is a long simulation, which the quicker code generator makes twice as slow."""
 
 
 def is_untransformed() -> bool:
