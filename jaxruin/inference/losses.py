@@ -24,8 +24,9 @@ class GroupedLosses:
     $n_j \log(S(c_j) - S(c_{j+1}))$ to the log-likelihood.
 
     Args:
-        edges: The rising ends of the bands, one more than `counts`. The last may be infinite.
-        counts: The number of losses in each band.
+        edges (ArrayLike): The rising ends of the bands, one more than `counts`. The last may be
+            infinite.
+        counts (ArrayLike): The number of losses in each band.
 
     Example:
         >>> bands = jxr.inference.GroupedLosses(edges=[0, 1, float("inf")], counts=[30, 10])

@@ -109,7 +109,8 @@ class Portfolio(AbstractPortfolio):
     $$\kappa(s) = \sum_i \kappa_i(s).$$
 
     Args:
-        lines: A Lévy model for each name. They keep their order, and may be portfolios themselves.
+        lines (Mapping): A Lévy model for each name. They keep their order, and may be portfolios
+            themselves.
 
     Example:
         >>> small, large = jxr.claims.Exponential(rate=1.0), jxr.claims.Exponential(rate=0.1)
