@@ -2,12 +2,13 @@
 
 import functools
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array, ArrayLike
 
 from ..claims.pooled import pooled
-from ..numerics.parameters import Scalar, derived
+from ..numerics.parameters import Parameterised, Scalar, derived
 from ..numerics.precision import LOG_ZERO, as_float
 from .perturbations import AbstractPerturbation
 from .subordinators import AbstractSubordinator, CompoundPoisson
@@ -27,20 +28,13 @@ def _log_total(logs: Iterable[Array]) -> Array:
     return jnp.where(found > 1.5 * LOG_ZERO, found, -jnp.inf)
 
 
-class ClaimsSum(AbstractSubordinator):
-    """Total claims from several processes, of which at least one has infinitely many.
+class _Sum(Parameterised):
+    """What adds up alike for independent `terms` of either kind."""
 
-    At most one is compound Poisson, and it comes first.
-    """
+    terms: tuple[Any, ...]
 
-    terms: tuple[AbstractSubordinator, ...]
-
-    def _terms(self) -> tuple[AbstractSubordinator, ...]:
+    def _terms(self) -> tuple[Any, ...]:
         return self.terms
-
-    @derived
-    def mean(self) -> Scalar:
-        return total(term.mean for term in self.terms)
 
     @derived
     def variance(self) -> Scalar:
@@ -50,8 +44,25 @@ class ClaimsSum(AbstractSubordinator):
     def tail_rate(self) -> Scalar:
         return least(term.tail_rate for term in self.terms)
 
-    def tilted(self, theta: ArrayLike) -> "ClaimsSum":
-        return ClaimsSum(tuple(term.tilted(theta) for term in self.terms))
+    def tilted(self, theta: ArrayLike) -> Any:
+        return type(self)(tuple(term.tilted(theta) for term in self.terms))
+
+    def _log_tail(self, x: Array) -> Array:
+        return _log_total(term._log_tail(x) for term in self.terms)
+
+    def _log_density(self, x: Array) -> Array:
+        return _log_total(term._log_density(x) for term in self.terms)
+
+
+class ClaimsSum(_Sum, AbstractSubordinator):
+    """Total claims from several processes, of which at least one has infinitely many.
+
+    At most one is compound Poisson, and it comes first.
+    """
+
+    @derived
+    def mean(self) -> Scalar:
+        return total(term.mean for term in self.terms)
 
     def _typical_size(self) -> Scalar:
         # A heavy-tailed term has no finite size of its own.
@@ -67,30 +78,8 @@ class ClaimsSum(AbstractSubordinator):
     def _stop_loss(self, x: Array) -> Array:
         return total(term._stop_loss(x) for term in self.terms)
 
-    def _log_tail(self, x: Array) -> Array:
-        return _log_total(term._log_tail(x) for term in self.terms)
 
-    def _log_density(self, x: Array) -> Array:
-        return _log_total(term._log_density(x) for term in self.terms)
-
-
-class PerturbationSum(AbstractPerturbation):
-    terms: tuple[AbstractPerturbation, ...]
-
-    def _terms(self) -> tuple[AbstractPerturbation, ...]:
-        return self.terms
-
-    @derived
-    def variance(self) -> Scalar:
-        return total(term.variance for term in self.terms)
-
-    @derived
-    def tail_rate(self) -> Scalar:
-        return least(term.tail_rate for term in self.terms)
-
-    def tilted(self, theta: ArrayLike) -> "PerturbationSum":
-        return PerturbationSum(tuple(term.tilted(theta) for term in self.terms))
-
+class PerturbationSum(_Sum, AbstractPerturbation):
     def _quotient(self, s: Array) -> Array:
         return total(term._quotient(s) for term in self.terms)
 
@@ -100,12 +89,6 @@ class PerturbationSum(AbstractPerturbation):
 
     def _curvature(self) -> Scalar:
         return total(term._curvature() for term in self.terms)
-
-    def _log_tail(self, x: Array) -> Array:
-        return _log_total(term._log_tail(x) for term in self.terms)
-
-    def _log_density(self, x: Array) -> Array:
-        return _log_total(term._log_density(x) for term in self.terms)
 
 
 def sum_of_claims(processes: Sequence[AbstractSubordinator]) -> AbstractSubordinator | None:
